@@ -1,0 +1,1 @@
+"""Likelihood-free Bayesian inference with parameter-specific statistics."""

@@ -1,0 +1,1 @@
+"""The sampler: updates, warm-up, the run loop and its workers."""

@@ -1,0 +1,1 @@
+"""Inference of ne and selection from allele counts over time."""

@@ -1,0 +1,1 @@
+"""Compiled code: the simulator and its statistics, many trajectories side by side."""
