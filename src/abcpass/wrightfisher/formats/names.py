@@ -1,0 +1,63 @@
+"""Names of loci, replicates and samples."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " "}
+_CHROM_POS = re.compile(r"(.+?):([0-9]{1,18})(?::[^0-9].*)?")
+
+
+def clean(text: str) -> str:
+    """The text without outer spaces and invisible marks, and with its accents in one form."""
+    if not text.isascii() or "\0" in text:
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return text.strip()
+
+
+def replicate_name(text: str) -> str:
+    """Replicate 1.0 is replicate 1, saved from a column of decimals."""
+    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
+
+
+def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A sorting key that puts R2 before R10."""
+    parts = re.split(r"0*([0-9]+)", name)
+    return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+def text_array(texts: Iterable[str]) -> NDArray[np.object_]:
+    return np.fromiter(texts, object)
+
+
+def numbered(size: int) -> NDArray[np.object_]:
+    return text_array(map(str, range(1, size + 1)))
+
+
+def split_names(loci: Iterable[str]) -> tuple[NDArray[np.object_] | None, NDArray[np.int64] | None]:
+    """The chromosome and position in each name of the form chrom:pos; "" and 0 in the others."""
+    chromosomes, positions = [], []
+    shared: dict[str, str] = {}
+    for match in map(_CHROM_POS.fullmatch, loci):
+        chromosomes.append(shared.setdefault(match[1], match[1]) if match else "")
+        positions.append(int(match[2]) if match else 0)
+    return (text_array(chromosomes), np.array(positions, np.int64)) if shared else (None, None)
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: in quotes, short, and with control characters spelled out."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(texts: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(map(quoted, texts[:most])) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
