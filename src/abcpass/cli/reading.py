@@ -13,15 +13,78 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument(
-        "data", metavar="DATA", nargs=None if required else "?", help="allele counts over time"
+        "data",
+        metavar="DATA",
+        nargs=None if required else "?",
+        help="allele counts over time: a table or workbook, or a WFABC, ApproxWF, FITS, sync, VCF "
+        "or BCF file",
     )
+    add = parser.add_argument_group("reading the data").add_argument
+    add(
+        "--format",
+        help="long, wide, fits, approxwf, approxwf-rows, approxwf-columns, vcf, sync or wfabc "
+        "(default: chosen by content)",
+    )
+    add(
+        "--samples",
+        metavar="SHEET",
+        help="a table with the columns sample, generation, replicate and, if wanted, pool_size; "
+        "or a .pops file",
+    )
+    add("--depth", type=int, metavar="N", help="the depth of every sample, where no file gives it")
+    add(
+        "--column",
+        type=_assignment,
+        action="append",
+        metavar="ROLE=NAME",
+        help="which column has a role, as in count=mutant_reads; may be repeated",
+    )
+    add("--worksheet", metavar="NAME", help="which worksheet of a workbook has the data")
+    add("--encoding", metavar="NAME", help="the code page of text that is not Unicode, as cp1251")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, where it is in doubt")
+
+    add = parser.add_argument_group("selecting from the data").add_argument
+    add(
+        "--region",
+        action="append",
+        metavar="CHROM[:START-END]",
+        help="keep only the sites here; may be repeated",
+    )
+    add("--keep-replicates", metavar="A,B", help="keep only these replicates")
+    add("--from-generation", type=int, metavar="G", help="leave out earlier samples")
+    add("--to-generation", type=int, metavar="G", help="leave out later samples")
+    add("--min-depth", type=int, metavar="N", help="take a sample with fewer reads as missing")
+    add("--max-depth", type=int, metavar="N", help="take a sample with more reads as missing")
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    role, equals, name = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write ROLE=NAME, as in count={text}")
+    return role.strip().lower(), name.strip()
 
 
 def read(arguments: argparse.Namespace) -> Experiment:
     """Read the data, and print what the reader chose or dropped."""
     from abcpass.wrightfisher import formats
 
-    experiment = formats.read(arguments.data)
+    replicates = arguments.keep_replicates
+    experiment = formats.read(
+        arguments.data,
+        format=arguments.format,
+        samples=arguments.samples,
+        depth=arguments.depth,
+        columns=dict(arguments.column or ()),
+        worksheet=arguments.worksheet,
+        encoding=arguments.encoding,
+        decimal=arguments.decimal,
+        region=arguments.region,
+        replicates=None if replicates is None else replicates.split(","),
+        from_generation=arguments.from_generation,
+        to_generation=arguments.to_generation,
+        min_depth=arguments.min_depth,
+        max_depth=arguments.max_depth,
+    )
     for note in experiment.notes:
         print(note, file=sys.stderr)
     return experiment
@@ -29,4 +92,10 @@ def read(arguments: argparse.Namespace) -> Experiment:
 
 def input_files(arguments: argparse.Namespace) -> list[Path]:
     """Every file that `read` uses."""
-    return [Path(arguments.data)]
+    from abcpass.wrightfisher.formats.sheet import pops_beside
+
+    if arguments.data is None:
+        return []
+    data = Path(arguments.data)
+    sheet = pops_beside(data) if arguments.samples is None else Path(arguments.samples)
+    return [data] if sheet is None else [data, sheet]

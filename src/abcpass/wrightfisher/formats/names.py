@@ -9,15 +9,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " "}
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " "}
 _CHROM_POS = re.compile(r"(.+?):([0-9]{1,18})(?::[^0-9].*)?")
 
 
 def clean(text: str) -> str:
     """The text without outer spaces and invisible marks, and with its accents in one form."""
-    if not text.isascii() or "\0" in text:
+    if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return text.strip()
+    return text.strip().strip("\0")
 
 
 def replicate_name(text: str) -> str:

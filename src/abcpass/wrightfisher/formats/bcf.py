@@ -1,0 +1,42 @@
+"""BCF, which htslib turns into the lines of a VCF."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from abcpass.wrightfisher.experiment import Experiment
+from abcpass.wrightfisher.formats import vcf
+from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.source import Source
+
+
+def is_bcf(start: bytes) -> bool:
+    return start.startswith(b"BCF\x02")
+
+
+def read(path: Path, source: Source, request: Request) -> Experiment:
+    if not path.is_file():
+        raise request.error("BCF cannot be read from a pipe; give a file, or pipe it as VCF")
+    # Going through the bytes first applies the limits on size, and finds damage.
+    deque(source.chunks, maxlen=0)
+    request.unit = "record"
+    return vcf.read_lines(_lines(path, request), request)
+
+
+def _lines(path: Path, request: Request) -> Iterator[tuple[int, str]]:
+    try:
+        from cyvcf2 import VCF
+    except ImportError:
+        raise request.error(
+            "reading BCF needs cyvcf2: install abcpass[vcf], or convert the file to VCF"
+        ) from None
+    try:
+        # An absolute path cannot be mistaken for an address.
+        with closing(VCF(str(path.resolve()), lazy=True)) as file:
+            yield 0, file.raw_header.rstrip("\n").rpartition("\n")[2]
+            yield from enumerate(map(str, file), 1)
+    except Exception as error:  # cyvcf2 raises the bare class
+        raise request.error("the BCF file is damaged or cut short") from error

@@ -1,0 +1,105 @@
+"""How the samples of a file become the columns of an Experiment."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.experiment import MAX_DEPTH, Experiment
+from abcpass.wrightfisher.formats.names import natural_order, quoted, split_names, text_array
+from abcpass.wrightfisher.formats.request import Request
+
+ONLY_REPLICATE = "1"
+
+
+class Sample(NamedTuple):
+    """One use of one of the file's samples, which are numbered from 0."""
+
+    number: int
+    generation: int
+    replicate: str = ONLY_REPLICATE
+    pool_size: int = 0
+
+
+class Plan:
+    """Columns in order of replicate and generation. Samples that meet in one are added up."""
+
+    def __init__(self, samples: Iterable[Sample]) -> None:
+        columns = defaultdict(list)
+        for sample in samples:
+            columns[sample.replicate, sample.generation].append(sample)
+        keys = sorted(columns, key=lambda key: (natural_order(key[0]), key[1]))
+        self.parts = [sorted(columns[key]) for key in keys]
+        self.replicates = text_array(replicate for replicate, _ in keys)
+        self.generations = np.array([generation for _, generation in keys], np.int64)
+
+    def gather(self, values: NDArray) -> NDArray:
+        """From loci by the file's samples (and any further axis) to loci by columns."""
+        taken = values.take([sample.number for part in self.parts for sample in part], axis=1)
+        if taken.shape[1] == len(self.parts):
+            return taken
+        starts = np.cumsum([0] + [len(part) for part in self.parts[:-1]])
+        return np.add.reduceat(taken, starts, axis=1, dtype=np.result_type(taken, np.int64))
+
+    def shared_bases(self) -> tuple[tuple[str, ...], ...]:
+        groups = defaultdict(list)
+        for replicate, part in self.first_columns().items():
+            groups[tuple(sample.number for sample in part)].append(replicate)
+        return tuple(tuple(group) for group in groups.values() if len(group) > 1)
+
+    def first_columns(self) -> dict[str, list[Sample]]:
+        firsts: dict[str, list[Sample]] = {}
+        for part in self.parts:
+            firsts.setdefault(part[0].replicate, part)
+        return firsts
+
+    def experiment(
+        self,
+        request: Request,
+        loci: NDArray[np.object_],
+        counts: NDArray,
+        depths: NDArray,
+        *,
+        places: tuple[NDArray | None, NDArray | None] | None = None,
+        alleles: NDArray[np.object_] | None = None,
+        excluded: NDArray[np.object_] | None = None,
+    ) -> Experiment:
+        """The experiment with these gathered counts. Without places, the names may give them."""
+        chromosomes, positions = places or split_names(loci)
+        pools = np.array([sum(sample.pool_size for sample in part) for part in self.parts])
+        return Experiment(
+            loci=loci,
+            replicates=self.replicates,
+            generations=self.generations,
+            counts=narrowed(counts, loci, request),
+            depths=narrowed(depths, loci, request),
+            chromosomes=chromosomes,
+            positions=positions,
+            alleles=alleles,
+            excluded=excluded,
+            pool_sizes=pools.astype(np.int64) if pools.any() else None,
+            shared_bases=self.shared_bases(),
+            source=request.name,
+        )
+
+
+def narrowed(reads: NDArray, loci: NDArray, request: Request) -> NDArray[np.int32]:
+    """Sums of reads as 32-bit integers, which they could otherwise overflow."""
+    if reads.size and reads.max() > MAX_DEPTH:
+        locus = quoted(loci[reads.max(axis=1).argmax()])
+        raise request.error(f"locus {locus} has a depth above the limit of {MAX_DEPTH:,}")
+    return np.ascontiguousarray(reads, np.int32)
+
+
+def first_repeat(keys: Sequence) -> tuple[int, int] | None:
+    """Where a key first comes again: its first place and its second."""
+    if len(set(keys)) < len(keys):
+        firsts: dict = {}
+        for place, key in enumerate(keys):
+            if firsts.setdefault(key, place) != place:
+                return firsts[key], place
+    return None

@@ -1,0 +1,86 @@
+"""The generation and replicate of each sample, from a sheet or else from its name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from abcpass.wrightfisher.formats import limits
+from abcpass.wrightfisher.formats.names import listed, quoted
+from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
+from abcpass.wrightfisher.formats.request import Request
+
+_GAP = r"[ _.:-]*"
+_WORD = rf"(?:generation|gen|g|time|t|f){_GAP}"
+_NUMBER = r"(?P<generation>[0-9]{1,9})(?:\.0+)?"
+_REPLICATE = rf"(?:replicate|rep|r){_GAP}(?P<replicate>[0-9]{{1,9}}|(?<=[ _.:p-])[a-z])"
+_NAMES = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?P<generation>-[0-9]{1,9})(?:\.0+)?",
+        rf"(?:{_WORD})?{_NUMBER}",
+        rf"(?:{_WORD})?{_NUMBER}{_GAP}{_REPLICATE}",
+        rf"{_REPLICATE}(?:{_GAP}{_WORD}|[ _]+){_NUMBER}",
+    )
+]
+_ASK_FOR_SHEET = "give --samples, a table with the columns sample, generation and replicate"
+
+
+def parse_name(name: str) -> tuple[int, str | None] | None:
+    """The generation and any replicate in a name such as 10, gen10, F10_R2 or rep2.t10."""
+    for pattern in _NAMES:
+        if len(name) < 60 and (match := pattern.fullmatch(name)):
+            return int(match["generation"]), match.groupdict().get("replicate")
+    return None
+
+
+def plan_named(names: Sequence[str], request: Request, place: object = None) -> Plan:
+    return Plan(named_samples(names, request, place))
+
+
+def named_samples(names: Sequence[str], request: Request, place: object = None) -> list[Sample]:
+    limits.check_size(request.name, 1, len(names))
+    if repeat := first_repeat(names):
+        raise request.error(f"the sample {quoted(names[repeat[0]])} is repeated", place)
+    if request.sheet:
+        return request.sheet.match_names(names, request)
+    parsed = [parse_name(name) for name in names]
+    if unclear := [name for name, found in zip(names, parsed, strict=True) if not found]:
+        cause = f"the sample names {listed(unclear)} do not give a generation; {_ASK_FOR_SHEET}"
+        raise request.error(cause, place)
+    keys = [found for found in parsed if found]
+    if len({replicate is None for _, replicate in keys}) > 1:
+        cause = f"only some sample names give a replicate; {_ASK_FOR_SHEET}"
+        raise request.error(cause, place)
+    if repeat := first_repeat(keys):
+        first, second = (quoted(names[i]) for i in repeat)
+        raise request.error(
+            f"the sample {second} repeats the generation and replicate of {first}; "
+            "a sheet given with --samples can merge them",
+            place,
+        )
+    if not all(name.lstrip("-").isdigit() for name in names):
+        generation, replicate = keys[-1]
+        request.note(
+            f"Generations come from the sample names: {quoted(names[-1])} is generation "
+            f"{generation}{f' of replicate {replicate}' if replicate else ''}. "
+            "If that is wrong, give --samples."
+        )
+    return [Sample(i, key[0], key[1] or ONLY_REPLICATE) for i, key in enumerate(keys)]
+
+
+def plan_unnamed(size: int, request: Request) -> Plan:
+    limits.check_size(request.name, 1, size)
+    if not request.sheet:
+        raise request.error(
+            f"the file does not say when its {size} samples were taken; {_ASK_FOR_SHEET}, "
+            "or put a .pops file beside it"
+        )
+    return Plan(request.sheet.match_order(size, request))
+
+
+def refuse_sheet(request: Request) -> None:
+    if request.sheet:
+        raise request.error(
+            "the file gives generations and names no samples, so --samples cannot be applied"
+        )

@@ -1,0 +1,75 @@
+"""The bytes of a file, unpacked, in one pass so that pipes work too."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from abcpass.wrightfisher.formats import limits
+from abcpass.wrightfisher.formats.request import Request
+
+CHUNK = 2**20
+_OTHER_PACKERS = {b"BZh91AY": "bzip2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+
+
+class Source:
+    """Chunks of bytes, of which the first can be looked at beforehand."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self.start = next(chunks, b"")
+        self.chunks = chain([self.start], chunks)
+
+
+@contextmanager
+def open_source(path: Path, request: Request) -> Iterator[Source]:
+    with closing(_chunks(path, request)) as chunks:
+        source = Source(chunks)
+        for mark, packer in _OTHER_PACKERS.items():
+            if source.start.startswith(mark):
+                raise request.error(f"the file is packed with {packer}; unpack it, or use gzip")
+        yield source
+
+
+class _Counted(io.RawIOBase):
+    """A file whose first bytes were taken already, and the number of bytes given out."""
+
+    def __init__(self, taken: bytes, file: BinaryIO) -> None:
+        self.taken, self.file, self.given = taken, file, 0
+
+    def read(self, size: int = -1, /) -> bytes:
+        data, self.taken = self.taken[:size], self.taken[size:]
+        data += self.file.read(size - len(data))
+        self.given += len(data)
+        return data
+
+
+def _chunks(path: Path, request: Request) -> Generator[bytes]:
+    too_large = f"the file holds more than the limit of {limits.MAX_UNPACKED // 10**9} GB"
+    try:
+        if path.stat().st_size > limits.MAX_UNPACKED:
+            raise request.error(too_large)
+        with path.open("rb") as file:
+            mark = file.read(2)
+            packed = _Counted(mark, file)
+            stream = gzip.GzipFile(fileobj=packed, mode="rb") if mark == b"\x1f\x8b" else packed
+            size = 0
+            while chunk := stream.read(CHUNK):
+                size += len(chunk)
+                if size > limits.MAX_UNPACKED:
+                    raise request.error(too_large)
+                if size > max(limits.PACKING_CHECKED_FROM, limits.MAX_PACKING * packed.given):
+                    raise request.error(
+                        f"the file unpacks to more than the limit of {limits.MAX_PACKING} times "
+                        "its size; if it is sound, unpack it first"
+                    )
+                yield chunk
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise request.error("the gzip file is damaged or cut short") from error
+    except OSError as error:
+        raise request.error(f"cannot be read: {error.strerror or error}") from error

@@ -1,0 +1,149 @@
+"""Which locus and which sample each count in a table belongs to."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.formats import limits, numbers
+from abcpass.wrightfisher.formats.names import listed, numbered, quoted, replicate_name, text_array
+from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
+from abcpass.wrightfisher.formats.samples import named_samples, refuse_sheet
+from abcpass.wrightfisher.formats.tables.layout import Layout
+from abcpass.wrightfisher.formats.tables.table import Labels, Table, first_appearances
+
+
+class Loci(NamedTuple):
+    names: NDArray[np.object_]
+    #: By row and group, or by one of them with the other axis of length 1.
+    numbers: NDArray[np.intp]
+    places: tuple[NDArray, NDArray] | None = None
+
+
+class Samples(NamedTuple):
+    plan: Plan
+    #: For messages.
+    descriptions: list[str]
+    numbers: NDArray[np.intp]
+
+
+def find_loci(table: Table, layout: Layout) -> Loci:
+    roles, request = layout.roles, table.request
+    if layout.axis == "locus":
+        names = [group.label for group in layout.groups]
+        if "" in names:
+            raise request.error("a locus has no name", table.header_place)
+        if repeat := first_repeat(names):
+            cause = f"the locus {quoted(names[repeat[0]])} is repeated"
+            raise request.error(cause, table.header_place)
+        return Loci(text_array(names), np.arange(len(names))[None])
+    if "locus" in roles:
+        hint = " (pandas reads NA as missing unless keep_default_na=False)"
+        labels = table.labels(roles["locus"], "locus", hint * (request.unit == "index"))
+        _warn_of_twins(labels.names, "loci", table)
+        return Loci(
+            text_array(labels.names), labels.numbers[:, None], _places(table, roles, labels)
+        )
+    if "pos" in roles:
+        return _loci_by_position(table, roles)
+    if layout.axis is None:
+        return Loci(numbered(1), np.zeros((1, 1), np.intp))
+    if "replicate" in roles:
+        cause = "no column names the loci; give one with --column locus=NAME"
+        raise request.error(cause, table.header_place)
+    return Loci(numbered(len(table.places)), np.arange(len(table.places))[:, None])
+
+
+def _loci_by_position(table: Table, roles: dict[str, int]) -> Loci:
+    positions = table.numbers(roles["pos"], numbers.POSITION).astype(np.int64)
+    firsts, rows = first_appearances(positions)
+    if "chrom" not in roles:
+        return Loci(text_array(map(str, positions[firsts])), rows[:, None])
+    labels = table.labels(roles["chrom"], "chromosome")
+    _warn_of_twins(labels.names, "chromosomes", table)
+    firsts, rows = first_appearances(rows * len(labels.names) + labels.numbers)
+    places = text_array(labels.names)[labels.numbers[firsts]], positions[firsts]
+    return Loci(text_array(map("{}:{}".format, *places)), rows[:, None], places)
+
+
+def _places(table: Table, roles: dict[str, int], loci: Labels) -> tuple[NDArray, NDArray] | None:
+    """The chromosomes and positions of loci that have names of their own."""
+    if "chrom" not in roles:
+        return None
+    labels, positions = table.labels(roles["chrom"]), np.zeros(len(table.places))
+    if "pos" in roles:
+        quantity = numbers.POSITION._replace(optional=True)
+        positions = np.nan_to_num(table.numbers(roles["pos"], quantity))
+    firsts, _ = first_appearances(loci.numbers)
+    first = firsts[loci.numbers]
+    moved = (labels.numbers != labels.numbers[first]) | (positions != positions[first])
+    for row in np.flatnonzero(moved)[:1]:
+        raise table.error(
+            f"the locus {quoted(loci.names[loci.numbers[row]])} has another chromosome or position "
+            f"on {table.request.unit} {table.places[first[row]]}",
+            row,
+        )
+    return text_array(labels.names)[labels.numbers[firsts]], positions[firsts].astype(np.int64)
+
+
+def find_samples(table: Table, layout: Layout) -> Samples:
+    roles, request = layout.roles, table.request
+    replicates = Labels([ONLY_REPLICATE], np.zeros((1, 1), np.intp))
+    if layout.axis == "replicate":
+        labels = [group.label for group in layout.groups]
+        replicates = Labels(labels, np.arange(len(labels))[None]).renamed(str)
+    elif "replicate" in roles:
+        names, rows = table.labels(roles["replicate"], "replicate").renamed(replicate_name)
+        _warn_of_twins(names, "replicates", table)
+        replicates = Labels(names, rows[:, None])
+
+    if "generation" in roles:
+        refuse_sheet(request)
+        generations = table.numbers(roles["generation"], numbers.GENERATION)
+        distinct, rows = np.unique(generations, return_inverse=True)
+        times = Labels([str(int(generation)) for generation in distinct], rows[:, None])
+        limits.check_size(request.name, 1, len(times.names))
+        uses = [Sample(i, int(generation)) for i, generation in enumerate(distinct)]
+        descriptions = [f"generation {name}" for name in times.names]
+    else:
+        if layout.axis == "sample":
+            labels = [group.label for group in layout.groups]
+            times = Labels(labels, np.arange(len(labels))[None])
+        else:
+            names, rows = table.labels(roles["sample"], "sample")
+            times = Labels(names, rows[:, None])
+        uses = named_samples(times.names, request, table.header_place)
+        descriptions = [f"sample {quoted(name)}" for name in times.names]
+    if layout.axis != "replicate" and "replicate" not in roles:
+        return Samples(Plan(uses), descriptions, times.numbers)
+    return _in_each_replicate(uses, descriptions, times.numbers, replicates, table)
+
+
+def _in_each_replicate(
+    uses: list[Sample], descriptions: list[str], times: NDArray, replicates: Labels, table: Table
+) -> Samples:
+    """A sample for each pair of a time and a replicate that the table has."""
+    pairs = times * len(replicates.names) + replicates.numbers
+    distinct, numbers = np.unique(pairs, return_inverse=True)
+    limits.check_size(table.request.name, 1, len(distinct))
+    by_time = {use.number: use for use in uses}
+    # Sample names may repeat what the column says, but must not cut across it.
+    if len({use.replicate for use in uses}) > 1 and len(distinct) > len(descriptions):
+        cause = "both the samples and a column give replicates; remove one of them"
+        raise table.request.error(cause, table.header_place)
+    samples, described = [], []
+    for number, pair in enumerate(distinct.tolist()):
+        time, which = divmod(pair, len(replicates.names))
+        name = replicates.names[which]
+        described.append(f"{descriptions[time]} of replicate {quoted(name)}")
+        if time in by_time:
+            samples.append(by_time[time]._replace(number=number, replicate=name))
+    return Samples(Plan(samples), described, numbers.reshape(pairs.shape))
+
+
+def _warn_of_twins(names: list[str], nouns: str, table: Table) -> None:
+    if repeat := first_repeat([name.casefold() for name in names]):
+        twins = listed([names[i] for i in repeat])
+        table.request.note(f"The {nouns} {twins} differ in letter case only, and are kept apart.")

@@ -1,0 +1,55 @@
+"""pandas DataFrames."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from abcpass.wrightfisher.formats.names import clean
+from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.tables.table import Table, cell_text, without_other_rows
+
+
+def is_frame(source: object) -> bool:
+    # Whoever has a DataFrame has imported pandas; nobody else should wait for it.
+    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
+
+
+def read_table(frame: Any, request: Request) -> Table:
+    """The frame's columns, after those levels of its index that have a name or hold names."""
+    request.unit = "index"
+    if frame.empty:
+        raise request.error("it is empty")
+    header, columns = [], []
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        if name not in frame.columns.tolist() and (name is not None or values.dtype.kind != "i"):
+            header.append(clean(cell_text(name)))
+            columns.append(values)
+    for label, values in frame.items():
+        header.append(_column_name(label, frame.columns.names))
+        columns.append(values)
+
+    texts, codes = [""], np.empty((len(frame), len(columns)), np.int32)
+    for column, values in enumerate(columns):
+        try:
+            numbers, distinct = values.factorize()
+        except TypeError:
+            numbers, distinct = values.astype(str).factorize()
+        codes[:, column] = np.where(numbers < 0, 0, numbers + len(texts))
+        texts += [clean(cell_text(value)) for value in distinct]
+    table = Table(request, header, None, texts, codes, frame.index.to_numpy(), ".")
+    return without_other_rows(table)
+
+
+def _column_name(label: Any, levels: list[Any]) -> str:
+    """A pivot's ("count", 1, 10) becomes "count replicate 1 generation 10"."""
+    if not isinstance(label, tuple):
+        return clean(cell_text(label))
+    words = []
+    for level, part in zip(levels, map(cell_text, label), strict=False):
+        if part:
+            words += [level, part] if level in ("replicate", "generation") else [part]
+    return clean(" ".join(words))

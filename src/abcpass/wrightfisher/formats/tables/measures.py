@@ -1,0 +1,102 @@
+"""Counts and depths from whichever measures a table has."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.formats import numbers
+from abcpass.wrightfisher.formats.names import quoted
+from abcpass.wrightfisher.formats.tables.layout import Group, Layout
+from abcpass.wrightfisher.formats.tables.table import Table
+
+_REF_COUNT = numbers.COUNT._replace(noun="reference count")
+_IN_PERCENT = re.compile("%|percent", re.IGNORECASE)
+
+
+def reads(table: Table, layout: Layout) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Counts and depths by row and group, with NaN where one is missing.
+
+    Counts from frequencies are not rounded yet. Depths are infinite where the table gives none.
+    """
+    alike = defaultdict(list)
+    for number, group in enumerate(layout.groups):
+        alike[tuple(group.columns)].append(number)
+    counts, depths = np.empty((2, len(table.places), len(layout.groups)))
+    for members in alike.values():
+        groups = [layout.groups[number] for number in members]
+        counts[:, members], depths[:, members] = _reads(table, groups)
+    for row, number in np.argwhere(counts > depths)[:1]:
+        cause = f"the count {counts[row, number]:.0f} is above its depth {depths[row, number]:.0f}"
+        raise table.error(cause, row, next(iter(layout.groups[number].columns.values())))
+    return counts, depths
+
+
+def _reads(table: Table, groups: list[Group]) -> tuple[NDArray, NDArray | float]:
+    request = table.request
+    columns = {role: [group.columns[role] for group in groups] for role in groups[0].columns}
+    if "ratio" in columns:
+        counts = table.numbers(columns["ratio"], numbers.COUNT, lambda text: _halves(text)[0])
+        return counts, table.numbers(columns["ratio"], numbers.DEPTH, lambda text: _halves(text)[1])
+    if "ref_count" in columns:
+        others = table.numbers(columns["ref_count"], _REF_COUNT)
+        if "count" in columns:
+            counts = table.numbers(columns["count"], numbers.COUNT)
+            return counts, counts + others
+        depths = table.numbers(columns["depth"], numbers.DEPTH)
+        for row, number in np.argwhere(others > depths)[:1]:
+            cause = f"the count {others[row, number]:.0f} is above its depth"
+            raise table.error(
+                f"{cause} {depths[row, number]:.0f}", row, columns["ref_count"][number]
+            )
+        return depths - others, depths
+
+    depth: NDArray | float = request.depth or np.inf
+    if "depth" in columns:
+        depth = table.numbers(columns["depth"], numbers.DEPTH)
+    else:
+        request.used_depth = bool(request.depth)
+    if "count" in columns:
+        return table.numbers(columns["count"], numbers.COUNT), depth
+    if "depth" not in columns and not request.depth:
+        raise request.error(
+            f"the column {quoted(table.header[columns['frequency'][0]])} is taken for frequencies, "
+            "which have no depths; give the number of reads or gene copies behind each with "
+            "--depth, or add columns called count and depth",
+            table.header_place,
+        )
+    in_percent = all(_IN_PERCENT.search(table.header[column]) for column in columns["frequency"])
+    quantity = numbers.PERCENTAGE if in_percent else numbers.FREQUENCY
+    return table.numbers(columns["frequency"], quantity) / quantity.most * depth, depth
+
+
+def _halves(text: str) -> tuple[str, str]:
+    if numbers.is_missing(text):
+        return "", ""
+    if text.count("/") != 1:
+        raise numbers.BadNumberError(f"{quoted(text)} does not have the form count/depth")
+    count, depth = text.split("/")
+    return count.strip(), depth.strip()
+
+
+def describe(table: Table, layout: Layout) -> str:
+    """A sentence on the allele that s refers to, and on where its counts come from."""
+    names = {role: quoted(table.header[i]) for role, i in layout.groups[0].columns.items()}
+    where = "columns such as" if layout.groups[1:] else "the column"
+    if "ratio" in names:
+        return "s refers to the allele that is counted before the slash."
+    if "frequency" in names:
+        depth = names.get("depth") or f"{table.request.depth:,}"
+        return (
+            f"s refers to the allele whose frequency is in {where} {names['frequency']}. A count "
+            f"is the frequency times {depth}, rounded."
+        )
+    if "count" not in names:
+        return f"s refers to the allele that is not counted in {where} {names['ref_count']}."
+    sentence = f"s refers to the allele that is counted in {where} {names['count']}."
+    if "ref_count" in names:
+        sentence += f" A depth is {names['count']} plus {names['ref_count']}."
+    return sentence
