@@ -13,9 +13,17 @@ class SimulationError(AbcpassError, RuntimeError):
     """The simulator failed, or cannot produce anything like the observation."""
 
 
+class BudgetError(SimulationError):
+    """A budget ended before the run had anything to return."""
+
+
 class StorageError(AbcpassError, OSError):
     """A result or checkpoint cannot be written or read."""
 
 
 class AbcpassWarning(UserWarning):
     """A reason to distrust a run."""
+
+
+class ResultWarning(AbcpassWarning):
+    """One that is also kept in `Result.warnings`."""

@@ -1,0 +1,151 @@
+"""Prior distributions."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from abcpass.errors import InputError
+
+# Quantile functions are infinite at 0 and 1 where the support has no end.
+_EDGE = 2.0**-53
+
+
+class Prior(ABC):
+    """A distribution for one parameter, or for each element of a vector of them.
+
+    A subclass gives `logpdf`, `cdf` and `ppf`, each elementwise on arrays.
+    """
+
+    shape: tuple[int, ...] = ()
+    #: Whether values are whole numbers; `logpdf` is then the log probability.
+    integer: bool = False
+    #: Whether the sampler should measure distances between values by their logarithms.
+    log_scale: bool = False
+
+    @abstractmethod
+    def logpdf(self, x: ArrayLike) -> NDArray:
+        """The log density, -inf outside the support."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> NDArray:
+        """The probability of a value up to x."""
+
+    @abstractmethod
+    def ppf(self, u: ArrayLike) -> NDArray:
+        """The inverse of `cdf`."""
+
+
+def inner_quantile(prior: Prior, u: ArrayLike) -> NDArray:
+    """The prior's quantile, finite even at 0 and 1."""
+    return np.asarray(prior.ppf(np.minimum(np.maximum(u, _EDGE), 1 - _EDGE)), float)
+
+
+def to_working_scale(prior: Prior, x: ArrayLike) -> NDArray:
+    """The scale on which widths and distances between values are measured."""
+    return np.log(x) if prior.log_scale else np.asarray(x, float)
+
+
+def from_working_scale(prior: Prior, x: ArrayLike) -> NDArray:
+    """The inverse of `to_working_scale`."""
+    return np.exp(x) if prior.log_scale else np.asarray(x, float)
+
+
+def _shape(shape: int | tuple[int, ...], *arguments: NDArray) -> tuple[int, ...]:
+    try:
+        result = np.broadcast_shapes(shape, *(argument.shape for argument in arguments))
+    except (TypeError, ValueError):
+        raise InputError(f"a prior's arguments do not fit shape={shape!r}") from None
+    if 0 in result:
+        raise InputError(f"a prior needs at least one element, not shape={shape!r}")
+    return result
+
+
+def _numbers(kind: str, *arguments: Any) -> list[NDArray]:
+    try:
+        arrays = [np.asarray(argument, float) for argument in arguments]
+        if all(np.isfinite(array).all() for array in arrays):
+            return arrays
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"a {kind} prior needs finite numbers, not {arguments}")
+
+
+class Uniform(Prior):
+    """Every value from `low` to `high` is as likely."""
+
+    def __init__(self, low: ArrayLike, high: ArrayLike, *, shape: int | tuple[int, ...] = ()):
+        self.low, self.high = _numbers("uniform", low, high)
+        self.shape = _shape(shape, self.low, self.high)
+        if not (self.low < self.high).all():
+            raise InputError(f"a uniform prior needs low < high, not {self.low} and {self.high}")
+
+    def __repr__(self) -> str:
+        return f"uniform({self.low}, {self.high})"
+
+    def logpdf(self, x: ArrayLike) -> NDArray:
+        return np.where((self.low <= x) & (self.high >= x), -np.log(self.high - self.low), -np.inf)
+
+    def cdf(self, x: ArrayLike) -> NDArray:
+        return np.clip((np.asarray(x) - self.low) / (self.high - self.low), 0, 1)
+
+    def ppf(self, u: ArrayLike) -> NDArray:
+        return np.minimum(self.low + np.asarray(u) * (self.high - self.low), self.high)
+
+
+class LogUniform(Prior):
+    """The logarithm is uniform; `low` and `high` bound the value itself."""
+
+    log_scale = True
+
+    def __init__(self, low: ArrayLike, high: ArrayLike, *, shape: int | tuple[int, ...] = ()):
+        self.low, self.high = _numbers("log-uniform", low, high)
+        self.shape = _shape(shape, self.low, self.high)
+        if not ((self.low > 0) & (self.low < self.high)).all():
+            raise InputError(
+                f"a log-uniform prior needs 0 < low < high, not {self.low} and {self.high}"
+            )
+        self._span = np.log(self.high / self.low)
+
+    def __repr__(self) -> str:
+        return f"loguniform({self.low}, {self.high})"
+
+    def logpdf(self, x: ArrayLike) -> NDArray:
+        inside = np.clip(x, self.low, self.high)
+        return np.where(inside == x, -np.log(inside * self._span), -np.inf)
+
+    def cdf(self, x: ArrayLike) -> NDArray:
+        return np.log(np.clip(x, self.low, self.high) / self.low) / self._span
+
+    def ppf(self, u: ArrayLike) -> NDArray:
+        return np.minimum(self.low * np.exp(np.asarray(u) * self._span), self.high)
+
+
+class Normal(Prior):
+    """The normal distribution."""
+
+    def __init__(self, mean: ArrayLike, sd: ArrayLike, *, shape: int | tuple[int, ...] = ()):
+        self.mean, self.sd = _numbers("normal", mean, sd)
+        self.shape = _shape(shape, self.mean, self.sd)
+        if not (self.sd > 0).all():
+            raise InputError(f"a normal prior needs sd > 0, not {self.sd}")
+
+    def __repr__(self) -> str:
+        return f"normal({self.mean}, {self.sd})"
+
+    def logpdf(self, x: ArrayLike) -> NDArray:
+        z = (np.asarray(x) - self.mean) / self.sd
+        return -0.5 * z * z - np.log(self.sd * np.sqrt(2 * np.pi))
+
+    def cdf(self, x: ArrayLike) -> NDArray:
+        from scipy.special import ndtr
+
+        return ndtr((np.asarray(x) - self.mean) / self.sd)
+
+    def ppf(self, u: ArrayLike) -> NDArray:
+        from scipy.special import ndtri
+
+        return self.mean + self.sd * ndtri(u)
