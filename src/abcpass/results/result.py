@@ -1,0 +1,91 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abcpass.results.storage import read_groups, write_groups
+from abcpass.results.summaries import FIGURES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The draws of a run with everything needed to judge and repeat it.
+
+    groups: the datasets of `posterior.nc`, by name.
+    info: the settings, seed, versions, how the run ended, and its warnings.
+    """
+
+    groups: dict[str, xr.Dataset]
+    info: dict[str, Any]
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws, with the dimensions (chain, draw, ...)."""
+        return self.groups["posterior"]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the run reached its target ESS with a good R-hat. See `warnings` too."""
+        return self.info["stop"] == "converged"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason found to distrust the run."""
+        return list(self.info["warnings"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """One row for each parameter outside the plate."""
+        return self._table("parameters")
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """One row for each unit of the plate, such as a locus; empty without a plate."""
+        return self._table("units")
+
+    def _table(self, group: str) -> pd.DataFrame:
+        import pandas as pd
+
+        if group not in self.groups:
+            return pd.DataFrame()
+        return self.groups[group].to_dataframe()[self.info["columns"][group]]
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, sd, median, 95% interval, ESS, R-hat and flags of every parameter."""
+        import pandas as pd
+
+        tables, units = [self.parameters], self.units
+        for name in self.info["per_unit"]:
+            own = {figure: f"{name}_{figure}" for figure in FIGURES}
+            # Where a plate has several parameters, ESS and R-hat are the worst of them.
+            table = pd.DataFrame({f: units[c if c in units else f] for f, c in own.items()})
+            table["flags"] = units["flags"]
+            table.index = pd.Index([f"{name}[{label}]" for label in units.index], name="parameter")
+            tables.append(table[np.isfinite(table["mean"])])
+        return pd.concat([table for table in tables if len(table)])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file that `abcpass.load` and ArviZ open. It replaces one at `path`."""
+        write_groups(Path(path), self.groups, self.info)
+
+    def __repr__(self) -> str:
+        sizes = self.posterior.sizes
+        ending = "converged" if self.converged else "NOT converged"
+        lines = [f"<Result: {sizes['chain']} chains of {sizes['draw']} draws, {ending}>"]
+        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a saved result, or the one in a run's folder."""
+    path = Path(path)
+    return Result(*read_groups(path / "posterior.nc" if path.is_dir() else path))
