@@ -1,1 +1,43 @@
 """Likelihood-free Bayesian inference with parameter-specific statistics."""
+
+from typing import TYPE_CHECKING
+
+from abcpass._lazy import lazy_exports
+from abcpass.errors import AbcpassError, AbcpassWarning
+
+if TYPE_CHECKING:
+    from abcpass import wrightfisher
+    from abcpass.model.model import Model, Plate
+    from abcpass.model.priors import LogUniform, Normal, Prior, Uniform
+    from abcpass.results.result import Result, load
+    from abcpass.sampling.sample import sample
+
+__all__ = [
+    "AbcpassError",
+    "AbcpassWarning",
+    "LogUniform",
+    "Model",
+    "Normal",
+    "Plate",
+    "Prior",
+    "Result",
+    "Uniform",
+    "load",
+    "sample",
+    "wrightfisher",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        **dict.fromkeys(("Model", "Plate"), "model.model"),
+        **dict.fromkeys(("LogUniform", "Normal", "Prior", "Uniform"), "model.priors"),
+        **dict.fromkeys(("Result", "load"), "results.result"),
+        "sample": "sampling.sample",
+        "wrightfisher": "wrightfisher",
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return __all__

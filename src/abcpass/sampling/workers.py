@@ -1,0 +1,159 @@
+"""Where tasks run: here, on threads, in local processes, or on the user's executor or cluster."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+from abcpass.errors import InputError, SimulationError
+
+#: `function(shared, task, cancelled)`, where `cancelled` is an event, or None in another process.
+Task = Callable[[Any, Any, threading.Event | None], Any]
+
+# Work done here before a Python simulator is moved to processes, which take a second to start.
+_SECONDS_BEFORE_PROCESSES = 3.0
+_TASKS_IN_FLIGHT = 256
+
+
+class Workers:
+    """Runs tasks and yields their results in order. Use as a context manager.
+
+    `executor` is a `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
+    Without one, `threads` workers share this process if `nogil`, and get their own otherwise.
+    """
+
+    def __init__(
+        self,
+        threads: int = 1,
+        executor: Any = None,
+        *,
+        nogil: bool = False,
+        cancelled: threading.Event | None = None,
+    ):
+        self.threads, self._executor, self._nogil = threads, executor, nogil
+        self._remote = executor is not None and not isinstance(executor, ThreadPoolExecutor)
+        self._cancelled = cancelled or threading.Event()
+        self._owned = ExitStack()
+        self._seconds_here = 0.0
+
+    def __enter__(self) -> Workers:
+        if isinstance(self._executor, str):
+            self._executor = self._owned.enter_context(_connect(self._executor))
+        if hasattr(self._executor, "get_executor"):
+            self._executor = self._executor.get_executor(pure=False)
+        elif self._executor is None and self._nogil and self.threads > 1:
+            self._executor = ThreadPoolExecutor(self.threads)
+            self._owned.callback(self._executor.shutdown, cancel_futures=True)
+        elif self._executor is not None and not hasattr(self._executor, "submit"):
+            raise InputError(
+                "the executor is a concurrent.futures executor, a Dask client or the address of "
+                f"a Dask scheduler, not a {type(self._executor).__name__}"
+            )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cancelled.set()
+        self._owned.close()
+
+    @property
+    def is_local(self) -> bool:
+        return not self._remote
+
+    def check_sendable(self, model: Any) -> None:
+        """Refuse, before the run, a model that the workers could not get or could not load."""
+        if self._remote:
+            try:
+                self._executor.submit(_load, _dump(model)).result()
+            except Exception as error:
+                raise InputError(
+                    f"the model cannot be sent to the workers ({type(error).__name__}: {error}). "
+                    "It must not hold open files, locks or connections, and every module that it "
+                    "uses must be installed where the workers run"
+                ) from error
+
+    def map(self, function: Task, shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+        """Tasks are taken as workers come free, so they may be many and made on demand."""
+        if self._executor is None and self._seconds_here > _SECONDS_BEFORE_PROCESSES:
+            self._start_processes(shared)
+        if self._executor is None:
+            for task in tasks:
+                began = time.perf_counter()
+                result = function(shared, task, self._cancelled)
+                self._seconds_here += time.perf_counter() - began
+                yield result
+            return
+        payload = _dump(shared) if self._remote else None
+        flying: deque[Any] = deque()
+        try:
+            for task in tasks:
+                if self._remote:
+                    flying.append(self._executor.submit(_call, payload, _dump((function, task))))
+                else:
+                    flying.append(self._executor.submit(function, shared, task, self._cancelled))
+                if len(flying) >= (_TASKS_IN_FLIGHT if self._remote else 4 * self.threads):
+                    yield flying.popleft().result()
+            while flying:
+                yield flying.popleft().result()
+        except BrokenExecutor as error:
+            raise SimulationError(f"a worker process died: {error}") from error
+        finally:
+            for future in flying:
+                future.cancel()
+
+    def _start_processes(self, shared: Any) -> None:
+        """Results are the same wherever they are computed, so the clock may decide this."""
+        self._seconds_here = -float("inf")
+        if self.threads == 1:
+            return
+        import warnings
+
+        from loky import ProcessPoolExecutor
+
+        from abcpass.errors import AbcpassWarning
+
+        single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        pool = ProcessPoolExecutor(self.threads, env=single)
+        self._owned.callback(pool.shutdown, kill_workers=True)
+        self._executor, self._remote = pool, True
+        try:
+            self.check_sendable(shared)
+        except InputError as error:
+            self._executor, self._remote = None, False
+            warnings.warn(f"going on with one core: {error}", AbcpassWarning, stacklevel=2)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install abcpass with its extra [dask]") from None
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    return client
+
+
+# Pickles only travel to the user's own workers; nothing stored on disk is one.
+def _dump(value: Any) -> bytes:
+    import cloudpickle
+
+    return cloudpickle.dumps(value)
+
+
+def _load(payload: bytes) -> None:
+    import pickle
+
+    pickle.loads(payload)
+
+
+def _call(payload: bytes, work: bytes) -> Any:
+    import pickle
+
+    function, task = pickle.loads(work)
+    return function(pickle.loads(payload), task, None)
