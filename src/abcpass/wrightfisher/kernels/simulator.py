@@ -1,0 +1,122 @@
+"""The Wright-Fisher simulator: one row of a batch in each lane."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy import float32, uint32
+
+from abcpass.wrightfisher.kernels.binomial import binomial, new_scratch
+from abcpass.wrightfisher.kernels.compiling import LANES, helper, kernel
+from abcpass.wrightfisher.kernels.elementary import HALF, ONE, ZERO
+from abcpass.wrightfisher.kernels.gamma import gamma
+from abcpass.wrightfisher.kernels.generator import new_state, next_bits, seed_lanes
+
+
+@helper
+def _select(
+    focal: Any, other: Any, het: Any, hom: Any, copies: Any, size: Any, trials: Any
+) -> bool:
+    """Weigh the alleles by fitness and size the next generation. False if all are absorbed."""
+    segregating = uint32(0)
+    for lane in range(LANES):
+        a, b = focal[lane], other[lane]
+        segregating = uint32(segregating | uint32(min(a, b) > ZERO))
+        focal[lane] = a * (a * hom[lane] + b * het[lane])
+        other[lane] = b * (a * het[lane] + b)
+        trials[lane] = max(np.floor(copies[lane] * size + HALF), ONE)
+    return segregating != 0
+
+
+@helper
+def _normalise(focal: Any, other: Any, p: Any, q: Any, error: Any) -> None:
+    """Frequencies from counts, with each allele misread as the other at the error rate."""
+    for lane in range(LANES):
+        scale = (ONE - error - error) / (focal[lane] + other[lane])
+        p[lane], q[lane] = error + focal[lane] * scale, error + other[lane] * scale
+
+
+@kernel
+def simulate(
+    design: Any,
+    loci: Any,
+    het_fitness: Any,
+    hom_fitness: Any,
+    gene_copies: Any,
+    seed: Any,
+    counts: Any,
+    begin: int,
+    end: int,
+) -> None:
+    """Fill columns `begin` to `end` of `counts` (samples by rows) with simulated read counts."""
+    real = counts.dtype.type
+    state, scratch = new_state(), new_scratch(real)
+    bits = np.empty(LANES, uint32)
+    locus, start = np.empty(LANES, np.uint64), np.empty(LANES, np.int32)
+    het, hom, copies = np.empty(LANES, real), np.empty(LANES, real), np.empty(LANES, real)
+    focal, other, trials = np.empty(LANES, real), np.empty(LANES, real), np.empty(LANES, real)
+    p, q = np.empty(LANES, real), np.empty(LANES, real)
+    replicates = len(design.founders)
+    origins = np.empty((replicates, 2, LANES), real)
+
+    for first_row in range(begin, end, LANES):
+        rows = min(LANES, end - first_row)
+        seed_lanes(state, seed, first_row)
+        for lane in range(LANES):
+            row = np.uint64(first_row + min(lane, rows - 1))
+            locus[lane] = loci[row]
+            het[lane], hom[lane], copies[lane] = (
+                het_fitness[row],
+                hom_fitness[row],
+                gene_copies[row],
+            )
+
+        for replicate in range(replicates):
+            first_column = design.bounds[replicate]
+            for allele in range(2):
+                for lane in range(LANES):
+                    p[lane] = design.start_shapes[locus[lane], replicate, allele]
+                gamma(state, p, origins[replicate, allele], bits, q)
+            founder = design.founders[replicate]
+            for lane in range(LANES):
+                start[lane] = design.starts[locus[lane], replicate]
+                source = founder if start[lane] == first_column else replicate
+                a, b = origins[source, 0, lane], origins[source, 1, lane]
+                origins[replicate, 0, lane], origins[replicate, 1, lane] = a, b
+                focal[lane], other[lane] = ZERO, ONE
+
+            for column in range(first_column, design.bounds[replicate + 1]):
+                if column > first_column:
+                    for time in range(design.times[column - 1], design.times[column]):
+                        if not _select(focal, other, het, hom, copies, design.sizes[time], trials):
+                            _normalise(focal, other, focal, other, real(0))
+                            break
+                        next_bits(state, bits)
+                        binomial(bits, trials, focal, other, scratch)
+
+                    if design.pools[column] > 0:
+                        _normalise(focal, other, p, q, real(0))
+                        for lane in range(LANES):
+                            pool = design.pools[column] * design.copy_factors[locus[lane]]
+                            trials[lane] = max(np.floor(pool + float32(0.5)), ONE)
+                        next_bits(state, bits)
+                        binomial(bits, trials, p, q, scratch)
+                        _normalise(p, q, p, q, real(design.error_rate))
+                    else:
+                        _normalise(focal, other, p, q, real(design.error_rate))
+                    for lane in range(LANES):
+                        trials[lane] = design.depths[locus[lane], column]
+                    next_bits(state, bits)
+                    binomial(bits, trials, p, q, scratch)
+
+                for lane in range(LANES):
+                    if start[lane] == column:
+                        focal[lane] = origins[replicate, 0, lane]
+                        other[lane] = origins[replicate, 1, lane]
+                        p[lane] = design.counts[locus[lane], column]
+                    elif column == first_column:
+                        p[lane] = ZERO
+                written = counts[column, first_row : first_row + rows]
+                for lane in range(rows):
+                    written[lane] = p[lane]
