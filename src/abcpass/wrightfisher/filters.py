@@ -1,0 +1,72 @@
+"""Which loci are used, and from which sample on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.errors import InputError
+from abcpass.wrightfisher.experiment import Experiment
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A trajectory starts at its first sample whose minor frequency reaches `min_freq`.
+
+    A locus is kept if, in some replicate, that minor allele has `min_freq` in `min_times` samples.
+    """
+
+    min_freq: float = 0.02
+    min_times: int = 1
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_freq <= 0.5:
+            raise InputError(f"the least frequency lies from 0 to 0.5, not {self.min_freq}")
+        if self.min_times < 1:
+            raise InputError(f"the least number of times is 1 or more, not {self.min_times}")
+
+    def _reaches(self, counts: NDArray, depths: NDArray) -> NDArray[np.bool_]:
+        # The margin keeps 7 of 100 at 7%, which rounding would lose.
+        return (depths > 0) & (counts >= np.float64(self.min_freq * (1 - 1e-12)) * depths)
+
+    def starts(self, counts: NDArray, depths: NDArray, bounds: NDArray) -> NDArray[np.intp]:
+        """The column at which each locus starts in each replicate, or -1 where it never does."""
+        reached = self._reaches(np.minimum(counts, depths - counts), depths)
+        return np.column_stack(
+            [
+                np.where(reached[:, a:b].any(axis=1), a + reached[:, a:b].argmax(axis=1), -1)
+                for a, b in pairwise(bounds)
+            ]
+        )
+
+    def passes(
+        self, counts: NDArray, depths: NDArray, starts: NDArray, bounds: NDArray
+    ) -> NDArray[np.bool_]:
+        """Whether each row, observed or simulated, is frequent often enough."""
+        rows = np.arange(len(counts))
+        passed = np.zeros(len(counts), bool)
+        for start, (a, b) in zip(starts.T, pairwise(bounds), strict=True):
+            focal_is_minor = 2 * counts[rows, start] <= depths[rows, start]
+            k, n = counts[:, a:b], depths[:, a:b]
+            reached = self._reaches(np.where(focal_is_minor[:, None], k, n - k), n)
+            times = (reached & (np.arange(a, b) >= start[:, None])).sum(axis=1)
+            passed |= (start >= 0) & (times >= self.min_times)
+        return passed
+
+    def reasons(self, experiment: Experiment) -> NDArray[np.object_]:
+        """For each locus, one word for why it is left out, or ""."""
+        counts, depths, bounds = experiment.counts, experiment.depths, experiment.replicate_bounds()
+        starts = self.starts(counts, depths, bounds)
+        start_of_column = np.repeat(starts.astype(np.int32), np.diff(bounds), axis=1)
+        later = (start_of_column >= 0) & (np.arange(bounds[-1]) > start_of_column) & (depths > 0)
+        reasons = np.full(len(counts), "", object)
+        reasons[~self.passes(counts, depths, starts, bounds)] = "below_min_times"
+        reasons[~later.any(axis=1)] = "no_later_sample"
+        reasons[(starts < 0).all(axis=1)] = "below_min_freq"
+        reasons[~depths.any(axis=1)] = "no_reads"
+        if experiment.excluded is not None:
+            reasons = np.where(experiment.excluded != "", experiment.excluded, reasons)
+        return reasons

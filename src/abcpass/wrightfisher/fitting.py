@@ -1,0 +1,52 @@
+"""One run of the sampler over a set of loci, and the columns of `loci.tsv` that it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.sampling.problem import Arrays, Problem
+from abcpass.wrightfisher.dfe import NEUTRAL_WIDTH
+from abcpass.wrightfisher.experiment import Experiment
+from abcpass.wrightfisher.model import Assumptions, make_model, trajectories_for
+from abcpass.wrightfisher.trajectories import Trajectories
+
+#: Selection counts as strong where ne s is above this.
+STRONG = 10
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The model of some loci, all of which have passed the filter."""
+
+    assumptions: Assumptions
+    source: Trajectories
+    problem: Problem
+
+    @classmethod
+    def of(
+        cls,
+        experiment: Experiment,
+        assumptions: Assumptions,
+        seed: int,
+        threads: int = 1,
+        given: Mapping[str, NDArray] | None = None,
+    ) -> Fitting:
+        source = trajectories_for(experiment, assumptions, threads)
+        model = make_model(source, experiment.loci, assumptions, seed)
+        return cls(assumptions, source, Problem(model, source.design.counts, given or {}))
+
+    def locus_columns(self, table: Arrays, draws: Arrays) -> Arrays:
+        """Add the probabilities that biologists ask for to the sampler's table of units."""
+        s = draws["s"]
+        ne = draws["ne"][..., None] if "ne" in draws else self.assumptions.priors["ne"]
+        table = table | {
+            "p_positive": (s > 0).mean(axis=(0, 1)),
+            "p_strong": (s > STRONG / ne).mean(axis=(0, 1)),
+        }
+        if self.assumptions.dfe == "mixture":
+            table["p_selected"] = (np.abs(s) > NEUTRAL_WIDTH).mean(axis=(0, 1))
+        return table

@@ -1,0 +1,105 @@
+"""The biology and the laboratory: everything the model takes as known."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Population:
+    """How the population reproduces and how it was sampled.
+
+    ploidy: 1 or 2.
+    pool_size: individuals in each sequenced pool; None if reads are separate gene copies.
+    error_rate: the chance that a read shows the other allele.
+    x_linked: chromosomes that have `x_copies` times the autosomes' gene copies.
+    bottleneck: (period, fold). The population is cut `fold` times every `period` generations,
+        first just after the earliest sample, and regrows exponentially in between.
+    sizes: the relative size from each listed generation on.
+
+    Where the size changes, ne is its harmonic mean over the experiment.
+    """
+
+    ploidy: int
+    pool_size: int | None = None
+    error_rate: float = 0.0
+    x_linked: tuple[str, ...] = ()
+    x_copies: float = 0.75
+    bottleneck: tuple[int, float] | None = None
+    sizes: Mapping[int, float] | None = None
+
+    def __post_init__(self) -> None:
+        names = (self.x_linked,) if isinstance(self.x_linked, str) else tuple(self.x_linked)
+        object.__setattr__(self, "x_linked", names)
+        period, fold = self.bottleneck or (2, 1)
+        sizes = [1.0] if self.sizes is None else list(self.sizes.values())
+        rules = [
+            (self.ploidy in (1, 2), f"the ploidy is 1 or 2, not {self.ploidy}"),
+            (self.ploidy == 2 or not self.x_linked, "X-linked chromosomes need ploidy 2"),
+            (
+                self.pool_size is None or 1 <= self.pool_size <= 10**8,
+                f"a pool holds 1 to 100,000,000 individuals, not {self.pool_size}",
+            ),
+            (
+                0 <= self.error_rate < 0.25,
+                f"the error rate is at least 0 and under 0.25, not {self.error_rate}",
+            ),
+            (
+                0 < self.x_copies <= 1.5,
+                f"the X's share of gene copies is above 0 and at most 1.5, not {self.x_copies}",
+            ),
+            (
+                period >= 2 and period == int(period) and 1 <= fold < np.inf,
+                "a bottleneck has a whole period of 2 or more generations and a fold of 1 or "
+                f"more, not {period} and {fold}",
+            ),
+            (self.bottleneck is None or self.sizes is None, "give a bottleneck or sizes, not both"),
+            (
+                bool(sizes) and all(0 < size < np.inf for size in sizes),
+                "population sizes are positive numbers, and at least one is needed",
+            ),
+        ]
+        for holds, message in rules:
+            if not holds:
+                raise InputError(message)
+
+    def relative_sizes(self, first: int, last: int) -> NDArray[np.float64]:
+        """The sizes of generations first + 1 to last, scaled to a harmonic mean of 1."""
+        generations = np.arange(first + 1, last + 1)
+        sizes = np.ones(len(generations))
+        if self.bottleneck is not None:
+            period, fold = self.bottleneck
+            sizes = float(fold) ** ((generations - first - 1) % period / (period - 1))
+        elif self.sizes is not None:
+            listed = sorted(self.sizes)
+            if listed[0] > first + 1:
+                raise InputError(
+                    f"the population sizes start at generation {listed[0]}, but the samples "
+                    f"need them from generation {first + 1} on"
+                )
+            latest = np.searchsorted(listed, generations, side="right") - 1
+            sizes = np.array([self.sizes[generation] for generation in listed], float)[latest]
+        return sizes * np.mean(1 / sizes)
+
+    def copy_factors(self, chromosomes: NDArray[np.object_] | None, loci: int) -> NDArray:
+        """Gene copies for each individual, at each locus."""
+        on_x = np.zeros(loci, bool)
+        for name in self.x_linked if chromosomes is not None else ():
+            on_x |= chromosomes == name
+        return self.ploidy * np.where(on_x, self.x_copies, 1.0)
+
+    def fitnesses(self, s: NDArray, h: NDArray | float) -> tuple[NDArray, NDArray]:
+        """The heterozygote's and the homozygote's fitness, kept just above zero.
+
+        Haploid selection changes frequencies as multiplicative diploid selection does.
+        """
+        if self.ploidy == 1:
+            het = np.maximum(1 + s, 1e-4)
+            return het, het * het
+        return np.maximum(1 + h * s, 1e-6), np.maximum(1 + s, 1e-6)

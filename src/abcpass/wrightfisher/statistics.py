@@ -1,0 +1,86 @@
+"""Each parameter's statistic: the default ones, and the paper's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.model.model import Model, Statistic
+from abcpass.sampling.problem import Problem
+from abcpass.statistics.boosting import boost
+from abcpass.statistics.boxcox import BoxCox
+from abcpass.statistics.linear import sufficient_combinations
+from abcpass.wrightfisher.trajectories import Batch, Trajectories
+
+_TRAINING_SIMULATIONS = 10_000
+
+
+def _unless_filtered(
+    values: NDArray, source: Trajectories, counts: NDArray, batch: Batch
+) -> NDArray:
+    """A simulation that never passed the filter matches nothing."""
+    if source.rule.min_times == 1:
+        return values
+    return np.where(source.passes(counts, batch["locus"]), values, np.inf)
+
+
+def one_step(source: Trajectories, name: str, counts: NDArray, batch: Batch) -> NDArray:
+    """Newton's step from the pilot value of s or h.
+
+    The bare score would not do: it is also near zero for an allele that is lost at once.
+    """
+    score, information, _ = source.scores(counts, batch, by=name)
+    return _unless_filtered(score / (information + 1e-3), source, counts, batch)
+
+
+def drift_score(source: Trajectories, model: Model, counts: NDArray, batch: Batch) -> NDArray:
+    """A locus's score for ne, about an s that is refitted as far as its prior allows."""
+    hyper = {name: batch[name][0] for name in model._hyper}
+    low, high = model._prior("s", hyper).ppf([0.16, 0.84])
+    return source.scores(counts, batch, tie=4 / (high - low) ** 2)[2]
+
+
+def default_statistics(source: Trajectories, model: Model) -> dict[str, Statistic]:
+    return {
+        name: partial(drift_score, source, model)
+        if name == "ne"
+        else partial(one_step, source, name)
+        for name in model._simulated
+    }
+
+
+@dataclass(frozen=True)
+class _Combination:
+    source: Trajectories
+    transform: BoxCox
+    weights: NDArray
+    per_locus: bool
+
+    def __call__(self, counts: NDArray, batch: Batch) -> NDArray:
+        terms = self.transform(boost(self.source.fs(counts, batch["locus"]))) * self.weights
+        values = terms.sum(axis=1)
+        return _unless_filtered(values, self.source, counts, batch) if self.per_locus else values
+
+
+def paper_statistics(source: Trajectories, model: Model, seed: int) -> dict[str, Statistic]:
+    """Linear combinations of boosted, transformed Fs', learned on single loci from the prior."""
+    rng = np.random.default_rng(seed)
+    one_locus = Problem(model, source.design.counts[:1])
+    states = [one_locus.draw_prior(rng) | model._fixed for _ in range(_TRAINING_SIMULATIONS)]
+    batch = {name: np.ravel([state[name] for state in states]) for name in ("s", "h", "ne")}
+    batch["locus"] = rng.integers(len(source.design.counts), size=len(states))
+    counts = source.simulate(batch, rng)
+    passed = source.passes(counts, batch["locus"])
+
+    features = boost(source.fs(counts, batch["locus"]))[passed]
+    columns = [np.log10(batch[name]) if name == "ne" else batch[name] for name in model._simulated]
+    parameters = np.column_stack(columns)[passed]
+    transform = BoxCox.fit(features, parameters)
+    weights = sufficient_combinations(transform(features), parameters)
+    return {
+        name: _Combination(source, transform, column, name != "ne")
+        for name, column in zip(model._simulated, weights.T, strict=True)
+    }

@@ -1,0 +1,120 @@
+"""The compiled kernels as functions of a batch of parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.design import Design
+from abcpass.wrightfisher.filters import Filter
+from abcpass.wrightfisher.kernels.compiling import LANES
+from abcpass.wrightfisher.population import Population
+
+#: Arrays with a row for each simulation: "locus" (its index), "s", "h" and "ne".
+Batch = Mapping[str, NDArray]
+
+# Copies of a row in each further attempt to pass the filter.
+_ATTEMPTS = (1, 2, 8, 24, 64)
+_LEAST_BLOCKS_A_THREAD = 2
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="abcpass-kernel")
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    """Counts have a row for each simulation and a column for each sample."""
+
+    design: Design
+    population: Population
+    rule: Filter
+    threads: int = 1
+
+    def simulate(self, batch: Batch, rng: np.random.Generator) -> NDArray:
+        """Read counts, drawn again until they pass the filter. Hopeless rows are left failing."""
+        counts = self.simulate_unfiltered(batch, rng)
+        if self.rule.min_times > 1:
+            failing = np.flatnonzero(~self.passes(counts, batch["locus"]))
+            for copies in _ATTEMPTS:
+                if not len(failing):
+                    break
+                rows = np.repeat(failing, copies)
+                again = self.simulate_unfiltered({k: v[rows] for k, v in batch.items()}, rng)
+                passed = self.passes(again, batch["locus"][rows]).reshape(-1, copies)
+                counts[failing] = again[np.arange(len(failing)) * copies + passed.argmax(axis=1)]
+                failing = failing[~passed.any(axis=1)]
+        return counts
+
+    def simulate_unfiltered(self, batch: Batch, rng: np.random.Generator) -> NDArray:
+        from abcpass.wrightfisher.kernels.simulator import simulate
+
+        design, loci = self.design, _indices(batch["locus"])
+        het, hom = self.population.fitnesses(np.asarray(batch["s"], float), batch["h"])
+        copies = batch["ne"] * design.copy_factors[loci]
+        seed = np.uint64(rng.bit_generator.random_raw())
+        counts = np.empty((len(design.times), len(loci)), design.counts.dtype)
+        self._spread(
+            lambda *rows: simulate(design, loci, het, hom, copies, seed, counts, *rows), loci
+        )
+        return counts.T
+
+    def passes(self, counts: NDArray, loci: NDArray) -> NDArray[np.bool_]:
+        design = self.design
+        return self.rule.passes(counts, design.depths[loci], design.starts[loci], design.bounds)
+
+    def scores(self, counts: NDArray, batch: Batch, by: str = "s", tie: float = 0.0) -> NDArray:
+        """Rows: the score and the information for `by` ("s" or "h"), and the score for log(1/ne).
+
+        In the last, `by` is integrated out under a normal prior of precision `tie`.
+        """
+        from abcpass.wrightfisher.kernels.scores import scores
+
+        design, loci = self.design, _indices(batch["locus"])
+        inputs = np.empty((6, len(loci)), np.float32)
+        inputs[0], inputs[1] = self.population.fitnesses(batch["s"], batch["h"])
+        if by == "h":
+            # The derivative by hs and not by h, which would vanish where s does.
+            inputs[2], inputs[3] = 1, 0
+        elif self.population.ploidy == 1:
+            inputs[2], inputs[3] = 1, 2 * inputs[0]
+        else:
+            inputs[2], inputs[3] = batch["h"], 1
+        inputs[4], inputs[5] = 1 / (batch["ne"] * design.copy_factors[loci]), tie + 1e-6
+        columns, out = self._columns(counts), np.empty((3, len(loci)), np.float32)
+        self._spread(lambda *rows: scores(design, loci, inputs, columns, out, *rows), loci)
+        return out
+
+    def fs(self, counts: NDArray, loci: NDArray) -> NDArray:
+        """Fs'i and Fs'd, as two columns."""
+        from abcpass.wrightfisher.kernels.fs import fs_sums
+
+        loci, columns, out = _indices(loci), self._columns(counts), np.empty((2, len(loci)))
+        self._spread(lambda *rows: fs_sums(self.design, loci, columns, out, *rows), loci)
+        return out.T
+
+    def _columns(self, counts: NDArray) -> NDArray:
+        return np.ascontiguousarray(counts.T, self.design.counts.dtype)
+
+    def _spread(self, kernel: Callable[[int, int], None], rows: NDArray) -> None:
+        """Threads get whole blocks of lanes, so their number changes no result."""
+        blocks = -(-len(rows) // LANES)
+        parts = min(self.threads, blocks // _LEAST_BLOCKS_A_THREAD)
+        if parts <= 1:
+            kernel(0, len(rows))
+            return
+        edges = [min(blocks * part // parts * LANES, len(rows)) for part in range(parts + 1)]
+        for task in [_pool(self.threads).submit(kernel, *ends) for ends in pairwise(edges)]:
+            task.result()
+
+
+def _indices(loci: NDArray) -> NDArray[np.intp]:
+    """In one layout, since each new one would be compiled afresh."""
+    return np.require(loci, np.intp, ["C", "W"])
