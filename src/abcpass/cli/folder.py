@@ -1,0 +1,121 @@
+"""A run's folder: what it records for `resume`, and what protects an earlier result."""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from abcpass.errors import InputError, StorageError
+
+FORMAT_VERSION = 1
+RECORD = "run.json"
+CHECKPOINT = "checkpoint"
+#: Options that may differ between a run and its continuation.
+CHANGEABLE = ("ess", "max_time", "max_sweeps", "max_simulations", "threads")
+
+_RESULTS = (
+    "posterior.nc",
+    "parameters.tsv",
+    "loci.tsv",
+    "units.tsv",
+    "selected.tsv",
+    "report.html",
+)
+
+
+def refuse_overwriting(arguments: argparse.Namespace) -> None:
+    folder = Path(arguments.out)
+    if arguments.force or arguments.resuming:
+        return
+    found = [name for name in _RESULTS if (folder / name).exists()]
+    if found or any((folder / CHECKPOINT).glob("*.npz")):
+        raise InputError(
+            f"{folder} holds {'a result' if found else 'an unfinished run'}. Choose another "
+            "--out, replace it with --force, or go on with `abcpass resume`"
+        )
+
+
+@contextmanager
+def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterator[dict[str, Any]]:
+    """Take `--out` for this run, and yield the keyword options that control the sampler.
+
+    Check the input first: with `--force`, this removes the earlier result.
+    """
+    from abcpass.results.files import locked, replacing
+    from abcpass.sampling.options import fresh_seed
+
+    folder = Path(arguments.out)
+    with locked(folder):
+        refuse_overwriting(arguments)
+        if not arguments.resuming:
+            for name in _RESULTS:
+                (folder / name).unlink(missing_ok=True)
+            shutil.rmtree(folder / CHECKPOINT, ignore_errors=True)
+        if arguments.seed is None:
+            arguments.seed = fresh_seed()
+        given = {k: v for k in CHANGEABLE if (v := getattr(arguments, k, None)) is not None}
+        record = {
+            "format_version": FORMAT_VERSION,
+            "arguments": arguments.words,
+            "seed": arguments.seed,
+            "changeable": given,
+            "directory": str(Path.cwd()),
+            "directory_from_here": os.path.relpath(Path.cwd(), folder.resolve()),
+            "inputs": {str(path): _sha256(path) for path in inputs},
+        }
+        with replacing(folder / RECORD) as partial:
+            partial.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        yield given | {
+            "seed": arguments.seed,
+            "chains": arguments.chains,
+            "executor": arguments.scheduler,
+            "checkpoint": folder / CHECKPOINT,
+            "progress": not arguments.quiet,
+        }
+
+
+def read_record(folder: Path) -> tuple[dict[str, Any], Path]:
+    """The record, and a directory from which its input files are found unchanged."""
+    path = folder / RECORD
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format version {record['format_version']} needs a newer abcpass"
+            )
+        # The second still holds after a project has been moved as a whole.
+        places = [Path(record["directory"]), (folder / record["directory_from_here"]).resolve()]
+        inputs = dict(record["inputs"])
+        record = {key: record[key] for key in ("arguments", "seed", "changeable")}
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{folder}: there is no run to resume ({RECORD} is missing)") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise StorageError(f"{path}: the record of the run is damaged ({error})") from None
+    faults = []
+    for place in places:
+        changed = [place / name for name, known in inputs.items() if _sha256(place / name) != known]
+        if not changed and (place.is_dir() or place is places[-1]):
+            return record, place
+        faults += changed
+    cause = "has changed" if faults[0].is_file() else "is gone"
+    raise InputError(f"{faults[0]} {cause} since the run began. Restore it, or start a new run")
+
+
+def _sha256(path: Path) -> str | None:
+    """None for what cannot be read a second time, such as a pipe."""
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        pass
+    return None

@@ -1,0 +1,104 @@
+"""The arguments that state a Wright-Fisher model."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+_POPULATION = ("ploidy", "dominance", "pool_size", "error_rate", "bottleneck")
+_MODEL = (
+    *("s_prior", "dfe", "dfe_shape", "log10_dfe_scale", "ne", "ne_prior"),
+    *("x_linked", "x_copies", "method", "min_freq", "min_times"),
+)
+
+
+def _bottleneck(text: str) -> tuple[int, float]:
+    try:
+        period, fold = text.split(",")
+        return int(period), float(fold)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not PERIOD,FOLD such as 13,100") from None
+
+
+def add_population_arguments(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("the experiment")
+    add = group.add_argument
+    add("--ploidy", type=int, choices=(1, 2), required=True, help="a wrong guess would double s")
+    add(
+        "--dominance",
+        metavar="H",
+        help="a number, a prior, or 'free' for uniform(0,1); default: 0.5",
+    )
+    add("--pool-size", type=int, metavar="N", help="individuals in each sequenced pool")
+    add(
+        "--error-rate",
+        type=float,
+        metavar="E",
+        help="the chance that a read shows the other allele",
+    )
+    add(
+        "--bottleneck",
+        type=_bottleneck,
+        metavar="PERIOD,FOLD",
+        help="the population is cut FOLD times every PERIOD generations, and regrows",
+    )
+    add("--sizes", type=Path, metavar="FILE", help="a table of `generation` and relative `size`")
+    return group
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = add_population_arguments(parser).add_argument
+    add(
+        "--x-linked",
+        type=lambda text: text.split(","),
+        action="extend",
+        metavar="CHROM[,CHROM]",
+        help="chromosomes with fewer gene copies",
+    )
+    add("--x-copies", type=float, metavar="F", help="their share of the autosomes'; default: 0.75")
+    add = parser.add_argument_group(
+        "priors", "A PRIOR is 'uniform(low,high)', 'loguniform(low,high)' or 'normal(mean,sd)'."
+    ).add_argument
+    add("--s-prior", metavar="PRIOR", help="default: uniform(-0.5,0.5)")
+    add("--dfe", choices=("gpd", "mixture"), help="infer the distribution of s instead")
+    add("--dfe-shape", metavar="PRIOR", help="or a number; default: uniform(-0.2,1)")
+    add(
+        "--log10-dfe-scale",
+        metavar="PRIOR",
+        help="or a number; default: uniform(-2.5,-0.5) for gpd, uniform(-2,-0.5) for mixture",
+    )
+    add("--ne-prior", metavar="PRIOR", help="default: log10 ne is uniform from 1.5 to 4.5")
+    add("--ne", type=float, metavar="N", help="fix ne, in individuals")
+    add = parser.add_argument_group("method").add_argument
+    add("--method", choices=("default", "paper"), help="'paper' is the published recipe")
+    add(
+        "--min-freq",
+        type=float,
+        metavar="F",
+        help="the minor frequency at which a trajectory starts; default: 0.02",
+    )
+    add(
+        "--min-times",
+        type=int,
+        metavar="K",
+        help="samples that must reach it; default: 1, or 2 with --method paper",
+    )
+
+
+def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def population_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = given(arguments, _POPULATION)
+    if arguments.sizes is not None:
+        from abcpass.wrightfisher.formats.sizes import read_sizes
+
+        options["sizes"] = read_sizes(arguments.sizes)
+    return options
+
+
+def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Keyword options for `wrightfisher.infer`."""
+    return population_options(arguments) | given(arguments, _MODEL)

@@ -1,0 +1,52 @@
+"""What a finished run writes and prints."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from abcpass.results.result import Result
+
+
+def write_result(result: Result, arguments: argparse.Namespace, units_file: str) -> None:
+    """The draws first, since everything else can be made from them."""
+    from abcpass.results.tables import write_table
+
+    folder = Path(arguments.out)
+    result.info["command"] = shlex.join(["abcpass", *arguments.words])
+    result.save(folder / "posterior.nc")
+    write_table(result.parameters, folder / "parameters.tsv")
+    if "units" in result.groups:
+        write_table(result.units, folder / units_file)
+
+
+def plain(text: str) -> str:
+    """Users' text with its control characters made visible, so that none steers the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def print_table(table: pd.DataFrame) -> None:
+    shown = table.rename_axis(index=None, columns=table.index.name)
+    formats = {"ess": "{:.0f}".format, "rhat": "{:.3f}".format}
+    text = shown.to_string(float_format="{:.4g}".format, formatters=formats, na_rep="")
+    print("\n".join(line.rstrip() for line in plain(text).splitlines()), end="\n\n")
+
+
+def print_ending(result: Result, arguments: argparse.Namespace) -> None:
+    """How the run ended, on standard output, and its warnings, on standard error."""
+    info, folder = result.info, shlex.quote(str(arguments.out))
+    effort = f"{info['sweeps']:,} sweeps of {info['chains']} chains, {info['seconds']:.1f} s"
+    if result.converged:
+        print(f"Converged after {effort} (seed {info['seed']}).")
+    else:
+        print(f"NOT converged: the budget on {info['stop']} ended after {effort}.")
+        print(f"To go on: abcpass resume {folder} --max-{info['stop']} MORE")
+    print(f"Results are in {folder}", flush=True)
+    for warning in result.warnings:
+        print(f"warning: {plain(warning)}", file=sys.stderr)
