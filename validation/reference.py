@@ -67,13 +67,20 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--methods", nargs="+", default=["default", "paper"])
     parser.add_argument("--paper-sweeps", type=int, default=20_000)
+    parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
     verdict = True
     for name in SETS:
         folder, columns, endings = shared_folder() / "reference" / name, {}, []
         for method in arguments.methods:
             sweeps = arguments.paper_sweeps if method == "paper" else None
-            result, rows = run(folder, method=method, seed=arguments.seed, max_sweeps=sweeps)
+            result, rows = run(
+                folder,
+                method=method,
+                seed=arguments.seed,
+                threads=arguments.threads,
+                max_sweeps=sweeps,
+            )
             columns["limits"] = {figure: f"{a} to {b}" for figure, _, a, b in rows}
             columns[method] = {
                 row[0]: f"{row[1]:.2f}{' ' if matches([row]) else '*'}" for row in rows

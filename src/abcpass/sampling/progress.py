@@ -46,4 +46,5 @@ class Progress:
     @classmethod
     def unpack(cls, counters: dict[str, Any], arrays: Arrays) -> Progress:
         """The inverse of `pack`."""
-        return cls(**counters | {group: section(arrays, group) for group in _ARRAYS})
+        groups: dict[str, Any] = {group: section(arrays, group) for group in _ARRAYS}
+        return cls(**counters, **groups)

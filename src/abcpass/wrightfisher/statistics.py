@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass.model.conditioned import Conditioned
 from abcpass.model.model import Model, Statistic
 from abcpass.sampling.problem import Problem
 from abcpass.statistics.boosting import boost
@@ -16,6 +17,8 @@ from abcpass.statistics.linear import sufficient_combinations
 from abcpass.wrightfisher.trajectories import Batch, Trajectories
 
 _TRAINING_SIMULATIONS = 10_000
+# A simulation's information may be about half or twice the observed one.
+_INFORMATION_SLACK = 0.8
 
 
 def _unless_filtered(
@@ -28,12 +31,14 @@ def _unless_filtered(
 
 
 def one_step(source: Trajectories, name: str, counts: NDArray, batch: Batch) -> NDArray:
-    """Newton's step from the pilot value of s or h.
+    """Newton's step from the pilot value of s or h, and the log of its information.
 
     The bare score would not do: it is also near zero for an allele that is lost at once.
     """
     score, information, _ = source.scores(counts, batch, by=name)
-    return _unless_filtered(score / (information + 1e-3), source, counts, batch)
+    information += 1e-3
+    step = _unless_filtered(score / information, source, counts, batch)
+    return np.column_stack([step, np.log(information)])
 
 
 def drift_score(source: Trajectories, model: Model, counts: NDArray, batch: Batch) -> NDArray:
@@ -44,12 +49,13 @@ def drift_score(source: Trajectories, model: Model, counts: NDArray, batch: Batc
 
 
 def default_statistics(source: Trajectories, model: Model) -> dict[str, Statistic]:
-    return {
-        name: partial(drift_score, source, model)
-        if name == "ne"
-        else partial(one_step, source, name)
-        for name in model._simulated
+    statistics: dict[str, Statistic] = {
+        name: Conditioned(partial(one_step, source, name), _INFORMATION_SLACK)
+        for name in model._per_unit
     }
+    if "ne" in model._simulated:
+        statistics["ne"] = partial(drift_score, source, model)
+    return statistics
 
 
 @dataclass(frozen=True)

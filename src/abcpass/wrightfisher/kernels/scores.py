@@ -1,8 +1,12 @@
-"""The default statistics: scores of a Gaussian approximation to a locus's trajectories.
+"""The default statistics: scores of an approximate likelihood of a locus's trajectories.
 
 An extended Kalman filter runs on the angle scale, where drift adds 1/N of variance a generation
-and a sample of n adds 1/n. Beside the state it carries derivatives by the selection parameter
-("slope") and by log(1/N) (a trailing "_drift").
+and a sample of n adds 1/n. Beside its mean and variance it carries their derivatives by the
+selection parameter ("_slope") and by log(1/N) ("_drift").
+
+Near loss or fixation the angle is not Gaussian but a Bessel process of dimension 0. Its scores
+are the Gaussian's with one constant changed, here called the "debit": 1/2 far from the boundary,
+up to 2 for an allele that survives close to it, and 0 for one that is absorbed.
 """
 
 from __future__ import annotations
@@ -12,33 +16,38 @@ from typing import Any
 import numpy as np
 from numpy import float32
 
-from abcpass.wrightfisher.kernels.compiling import LANES, helper, kernel
+from abcpass.wrightfisher.kernels.compiling import LANES, helper, inlined, kernel
 from abcpass.wrightfisher.kernels.elementary import HALF, ONE, PI, TWO, ZERO, angle, frequencies
 
-# Anscombe's offset, which keeps a count's variance on the angle scale level near zero.
-_OFFSET = float32(3 / 8)
 _RAREST = float32(1e-10)
-_LARGEST_GAIN = float32(1e4)
 _LARGEST_RESIDUAL = float32(4)
 
 # Rows of the lanes' working array. Constant offsets let LLVM see that they do not overlap.
 (
     _HET, _HOM, _HET_SLOPE, _HOM_SLOPE, _INVERSE_COPIES, _TIE,
-    _P, _Q, _GAIN, _PUSH, _SPREAD, _ROOT_PQ,
-    _SEEN_P, _SEEN_Q, _PRECISION, _STARTS,
-    _VARIANCE, _SLOPE, _MEAN_DRIFT, _VARIANCE_DRIFT, _SLOPE_DRIFT,
+    # Between samples, on the logit scale. The gain is the sensitivity to the last sample's state.
+    _P, _Q, _GAIN, _SLOPE, _DRIFTED, _DRIFTED_SLOPE,
+    # At the last sample, on the logit scale.
+    _VARIANCE, _VARIANCE_SLOPE, _VARIANCE_DRIFT, _MEAN_DRIFT, _SLOPE_DRIFT,
+    # The sample in hand, and then its prediction on the angle scale.
+    _COUNT, _OTHER_COUNT, _PRECISION, _STARTS, _SEEN, _MEAN, _RESIDUAL, _ROOT_PQ, _RESPONSE,
     _SCORE, _INFORMATION, _DRIFT_SCORE, _ROWS,
-) = (row * LANES for row in range(25))  # fmt: skip
+) = (row * LANES for row in range(30))  # fmt: skip
 
-# Rows of a sample's record, all in units of its predictive sd.
-_RESIDUAL, _LEVER, _DRIFT_SHARE, _SHIFT, _LEVER_SHIFT, _ROOM, _RECORD = (
-    row * LANES for row in range(7)
+# Rows of a sample's record, in units of its predictive sd.
+_MISS, _EDGE, _LEVER, _SHIFT, _LEVER_SHIFT, _DRIFT_SHARE, _DEBIT, _RECORD = (
+    row * LANES for row in range(8)
 )
+
+
+@inlined
+def _within(value: Any, limit: Any) -> Any:
+    return min(max(value, -limit), limit)
 
 
 @helper
 def _predict(work: Any, inverse_size: Any) -> None:
-    """One generation of the mean, and of its sensitivities and drift on the logit scale."""
+    """Selection alone moves the mean; drift adds variance. Bounds keep float32 finite."""
     for lane in range(LANES):
         p, q, het, hom = work[_P + lane], work[_Q + lane], work[_HET + lane], work[_HOM + lane]
         het_slope = work[_HET_SLOPE + lane]
@@ -48,59 +57,107 @@ def _predict(work: Any, inverse_size: Any) -> None:
         push = (p * work[_HOM_SLOPE + lane] + q * het_slope) * fit_q - p * het_slope * fit_p
         scale = ONE / (p * fit_p + q * fit_q)
         p, q = max(p * fit_p * scale, _RAREST), max(q * fit_q * scale, _RAREST)
-        work[_P + lane], work[_Q + lane] = p, q
-        work[_GAIN + lane] = min(work[_GAIN + lane] * gain, _LARGEST_GAIN)
-        work[_PUSH + lane] = min(gain * work[_PUSH + lane] + push * inverse, float32(1e9))
-        spread = gain * gain * work[_SPREAD + lane] + inverse_size / (p * q)
-        work[_SPREAD + lane] = min(spread, float32(1e20))
+        slope = _within(gain * work[_SLOPE + lane] + push * inverse, float32(1e7))
+        added = inverse_size / (p * q)
+        work[_P + lane], work[_Q + lane], work[_SLOPE + lane] = p, q, slope
+        work[_GAIN + lane] = _within(work[_GAIN + lane] * gain, float32(1e4))
+        work[_DRIFTED + lane] = min(gain * gain * work[_DRIFTED + lane] + added, float32(1e20))
+        drifted_slope = gain * gain * work[_DRIFTED_SLOPE + lane] + added * (p - q) * slope
+        work[_DRIFTED_SLOPE + lane] = _within(drifted_slope, float32(1e25))
 
 
 @helper
-def _observe(work: Any, record: Any, error: Any) -> None:
-    """Take in one sample, and record how it stood to the prediction."""
-    kept = ONE - TWO * error
+def _compare(work: Any, error: Any) -> None:
+    """Put a sample and its prediction on the angle scale."""
+    for lane in range(LANES):
+        # A first sample stands for the Beta distribution that it gives.
+        offset = float32(0.75) * work[_STARTS + lane] + _RAREST
+        focal, other = work[_COUNT + lane] + offset, work[_OTHER_COUNT + lane] + offset
+        work[_SEEN + lane] = angle(focal / (focal + other), other / (focal + other))
     for lane in range(LANES):
         p, q = work[_P + lane], work[_Q + lane]
-        root_pq = np.sqrt(p * q)
-        gain = min(work[_GAIN + lane] * root_pq / work[_ROOT_PQ + lane], _LARGEST_GAIN)
-        drift = work[_SPREAD + lane] * p * q * work[_INVERSE_COPIES + lane]
+        work[_MEAN + lane], work[_ROOT_PQ + lane] = angle(p, q), np.sqrt(p * q)
+    if error == ZERO:
+        for lane in range(LANES):
+            work[_RESIDUAL + lane] = work[_SEEN + lane] - work[_MEAN + lane]
+            work[_RESPONSE + lane] = ONE
+        return
+    kept = ONE - TWO * error
+    for lane in range(LANES):
+        p, q = error + kept * work[_P + lane], error + kept * work[_Q + lane]
+        work[_RESPONSE + lane] = response = kept * work[_ROOT_PQ + lane] / np.sqrt(p * q)
+        work[_RESIDUAL + lane] = (work[_SEEN + lane] - angle(p, q)) / response
+
+
+@helper
+def _observe(work: Any, record: Any) -> None:
+    """Take in one sample, and record how it stood to the prediction."""
+    for lane in range(LANES):
+        p, q, root_pq = work[_P + lane], work[_Q + lane], work[_ROOT_PQ + lane]
+        mean, seen, residual = work[_MEAN + lane], work[_SEEN + lane], work[_RESIDUAL + lane]
+        response, gain = work[_RESPONSE + lane] ** 2, work[_GAIN + lane] * root_pq
+        per_copy = p * q * work[_INVERSE_COPIES + lane]
+        drift = per_copy * work[_DRIFTED + lane]
         variance = min(gain * gain * work[_VARIANCE + lane] + drift, PI)
         variance_drift = min(gain * gain * work[_VARIANCE_DRIFT + lane] + drift, PI)
-        slope = gain * work[_SLOPE + lane] + work[_PUSH + lane] * root_pq
-        mean_drift, slope_drift = gain * work[_MEAN_DRIFT + lane], gain * work[_SLOPE_DRIFT + lane]
+        growth = (q - p) * work[_SLOPE + lane]
+        variance_slope = gain * gain * work[_VARIANCE_SLOPE + lane] + variance * growth
+        variance_slope += per_copy * work[_DRIFTED_SLOPE + lane]
+        variance_slope = _within(variance_slope, float32(1e7) * variance)
+        slope = root_pq * work[_SLOPE + lane]
+        mean_drift = _within(gain * work[_MEAN_DRIFT + lane], PI)
+        slope_drift = _within(gain * work[_SLOPE_DRIFT + lane], float32(1e7))
 
-        read_p, read_q = error + kept * p, error + kept * q
-        response = kept * root_pq / np.sqrt(read_p * read_q)
-        seen = angle(work[_SEEN_P + lane], work[_SEEN_Q + lane])
-        residual = (seen - angle(read_p, read_q)) / response
-        precision = work[_PRECISION + lane] * response * response
-        starts = work[_STARTS + lane] > ZERO
-        weight = ZERO if starts else precision / (ONE + precision * variance)
-        mean, root_weight = angle(p, q), np.sqrt(weight)
+        starts, precision = work[_STARTS + lane] > ZERO, work[_PRECISION + lane] * response
+        memory = ZERO if starts else ONE / (ONE + precision * variance)
+        weight = precision * memory
+        root_weight = np.sqrt(weight)
+        room = weight * min(mean * seen, (PI - mean) * (PI - seen))
+        # A rational fit to x (I0(x) / I1(x) - 1), with I the modified Bessel functions.
+        debit = HALF + (float32(1.5) + float32(0.2) * room) / (
+            ONE + room * (float32(0.8) + float32(0.55) * room)
+        )
+        absorbed = min(work[_COUNT + lane], work[_OTHER_COUNT + lane]) * weight <= ZERO
+        debit = ZERO if absorbed else debit * response
 
-        record[_RESIDUAL + lane] = residual * root_weight
+        surprise = HALF * residual * residual * weight - debit
+        score = (slope * residual + variance_slope * surprise) * weight + HALF * debit * growth
+        work[_SCORE + lane] += score
+        work[_INFORMATION + lane] += slope * slope * weight
+        record[_MISS + lane] = residual * root_weight
+        record[_EDGE + lane] = HALF * debit * (q - p) / (root_pq * root_weight + _RAREST)
         record[_LEVER + lane] = slope * root_weight
-        record[_DRIFT_SHARE + lane] = variance_drift * weight
         record[_SHIFT + lane] = mean_drift * root_weight
         record[_LEVER_SHIFT + lane] = slope_drift * root_weight
-        record[_ROOM + lane] = min(mean, PI - mean) * root_weight
-        work[_SCORE + lane] += slope * residual * weight
-        work[_INFORMATION + lane] += slope * slope * weight
+        record[_DRIFT_SHARE + lane], record[_DEBIT + lane] = variance_drift * weight, debit
 
-        memory = ZERO if starts else ONE / (ONE + precision * variance)
-        pull_drift = variance_drift * weight * memory
-        work[_MEAN_DRIFT + lane] = memory * mean_drift + pull_drift * residual
-        work[_SLOPE_DRIFT + lane] = memory * slope_drift - pull_drift * slope
-        work[_SLOPE + lane] = memory * slope
+        pull = weight * memory
+        work[_MEAN_DRIFT + lane] = memory * mean_drift + variance_drift * pull * residual
+        work[_SLOPE_DRIFT + lane] = memory * slope_drift - variance_drift * pull * slope
+        work[_SLOPE + lane] = memory * slope + variance_slope * pull * residual
         work[_VARIANCE_DRIFT + lane] = memory * memory * variance_drift
-        first_variance = ONE / max(work[_PRECISION + lane], ONE)
+        work[_VARIANCE_SLOPE + lane] = memory * memory * variance_slope
+        first_variance = ONE / (work[_PRECISION + lane] + ONE)
         work[_VARIANCE + lane] = first_variance if starts else memory * variance
+        work[_MEAN + lane] = seen if starts else mean + variance * weight * residual
 
-        mean = seen if starts else min(max(mean + variance * weight * residual, ZERO), PI)
-        p, q = frequencies(mean)
+
+@helper
+def _set_out(work: Any) -> None:
+    """Take the filtered state back to the logit scale, for the generations that follow."""
+    for lane in range(LANES):
+        p, q = frequencies(min(max(work[_MEAN + lane], ZERO), PI))
         p, q = max(p, _RAREST), max(q, _RAREST)
-        work[_P + lane], work[_Q + lane], work[_ROOT_PQ + lane] = p, q, np.sqrt(p * q)
-        work[_GAIN + lane], work[_PUSH + lane], work[_SPREAD + lane] = ONE, ZERO, ZERO
+        stretch = ONE / np.sqrt(p * q)
+        slope = _within(stretch * work[_SLOPE + lane], float32(1e7))
+        variance_slope = work[_VARIANCE_SLOPE + lane] + work[_VARIANCE + lane] * (p - q) * slope
+        work[_P + lane], work[_Q + lane], work[_SLOPE + lane] = p, q, slope
+        work[_VARIANCE_SLOPE + lane] = variance_slope * stretch * stretch
+        work[_VARIANCE + lane] *= stretch * stretch
+        work[_VARIANCE_DRIFT + lane] *= stretch * stretch
+        work[_MEAN_DRIFT + lane] *= stretch
+        work[_SLOPE_DRIFT + lane] *= stretch
+        work[_GAIN + lane], work[_DRIFTED + lane], work[_DRIFTED_SLOPE + lane] = ONE, ZERO, ZERO
 
 
 @helper
@@ -113,18 +170,25 @@ def _add_drift_score(work: Any, record: Any) -> None:
         information = work[_INFORMATION + lane]
         freedom = ONE / (information + work[_TIE + lane])
         refit = work[_SCORE + lane] * freedom
-        lever, share = record[_LEVER + lane], record[_DRIFT_SHARE + lane]
-        lever_shift = record[_LEVER_SHIFT + lane]
-        residual = record[_RESIDUAL + lane] - refit * lever
-        residual = min(max(residual, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL)
+        lever, lever_shift = record[_LEVER + lane], record[_LEVER_SHIFT + lane]
+        share, miss = record[_DRIFT_SHARE + lane], record[_MISS + lane] - refit * lever
+        miss = _within(miss, _LARGEST_RESIDUAL)
         shift = record[_SHIFT + lane] + refit * lever_shift
-        shift = min(max(shift, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL)
+        shifted = _within((miss + record[_EDGE + lane]) * shift, _LARGEST_RESIDUAL)
         spent = (HALF * share * lever - lever_shift) * lever * freedom
-        score = HALF * share * (residual * residual - ONE) + residual * shift
-        score += spent * (TWO - information * freedom)
-        # Close to loss or fixation there is no room to drift, and the Gaussian is wrong.
-        room = record[_ROOM + lane] * record[_ROOM + lane]
-        work[_DRIFT_SCORE + lane] += score * room * room / (room * room + float32(4))
+        score = share * (HALF * miss * miss - record[_DEBIT + lane]) + shifted
+        work[_DRIFT_SCORE + lane] += score + _within(spent * (TWO - information * freedom), ONE)
+
+
+@helper
+def _load_sample(
+    work: Any, design: Any, locus: Any, replicate: int, column: int, seen: Any
+) -> None:
+    for lane in range(len(seen)):
+        work[_COUNT + lane] = seen[lane]
+        work[_OTHER_COUNT + lane] = design.depths[locus[lane], column] - seen[lane]
+        work[_PRECISION + lane] = design.precisions[locus[lane], column]
+        work[_STARTS + lane] = design.starts[locus[lane], replicate] == column
 
 
 @kernel
@@ -139,7 +203,6 @@ def scores(
     work = np.zeros(_ROWS, float32)
     records = np.empty((len(design.times), _RECORD), float32)
     locus = np.empty(LANES, np.uint64)
-    error = float32(design.error_rate)
     for first_row in range(begin, end, LANES):
         rows = min(LANES, end - first_row)
         for index in range(_ROWS):
@@ -149,8 +212,7 @@ def scores(
             locus[lane] = loci[row]
             for field in range(len(inputs)):
                 work[np.uint64(field * LANES + lane)] = inputs[field, row]
-            work[_P + lane] = work[_Q + lane] = work[_ROOT_PQ + lane] = HALF
-            work[_SEEN_P + lane] = work[_SEEN_Q + lane] = HALF
+            work[_P + lane] = work[_Q + lane] = HALF
 
         for replicate in range(len(design.founders)):
             first_column = design.bounds[replicate]
@@ -159,14 +221,10 @@ def scores(
                     for time in range(design.times[column - 1], design.times[column]):
                         _predict(work, float32(ONE / design.sizes[time]))
                 seen = counts[column, first_row : first_row + rows]
-                for lane in range(rows):
-                    depth = design.depths[locus[lane], column]
-                    scale = ONE / (depth + TWO * _OFFSET)
-                    work[_SEEN_P + lane] = (seen[lane] + _OFFSET) * scale
-                    work[_SEEN_Q + lane] = (depth - seen[lane] + _OFFSET) * scale
-                    work[_PRECISION + lane] = design.precisions[locus[lane], column]
-                    work[_STARTS + lane] = design.starts[locus[lane], replicate] == column
-                _observe(work, records[column], error)
+                _load_sample(work, design, locus, replicate, column, seen)
+                _compare(work, float32(design.error_rate))
+                _observe(work, records[column])
+                _set_out(work)
 
         for column in range(len(design.times)):
             _add_drift_score(work, records[column])
