@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from abcpass.model.priors import Prior, from_working_scale, inner_quantile
 
-# Half-widths of the inner and outer window, in posterior sds. The third is the whole prior.
-# Hits follow proposal times likelihood, so a proposal that is flat across the posterior makes
-# successive hits independent; one shaped like the posterior would stick in its tails.
-_HALF_WIDTHS = np.array([3.4, 8.0])
-_SHARES = np.array([0.87, 0.10, 0.03])
-# A hierarchical prior moves, and may have modes that warm-up has not seen.
-_HIERARCHICAL_SHARES = np.array([0.65, 0.10, 0.25])
+# Half-widths of the windows, in posterior sds, and how often each is used. Hits follow proposal
+# times likelihood, so a proposal that is flat across the posterior makes successive hits
+# independent. Its tails fall in small steps, since a chain sticks below a large one.
+_HALF_WIDTHS = np.array([2.6, 3.7, 5.3, 8.0, 14.0])
+_SHARES = np.array([0.29, 0.26, 0.22, 0.16, 0.07])
+# The share of the whole prior. A hierarchical one moves, and may have modes not yet seen.
+_PRIOR_SHARE, _HIERARCHICAL_PRIOR_SHARE = 0.02, 0.2
 
 
 class Windows:
@@ -33,12 +33,12 @@ class Windows:
         self._below[empty], masses[empty] = 0, 1
         self._lows[empty[:-1]], self._highs[empty[:-1]] = -np.inf, np.inf
         self._masses = masses
-        self._shares = _HIERARCHICAL_SHARES if hierarchical else _SHARES
-        self._first, self._second = np.cumsum(self._shares)[:2]
+        share = _HIERARCHICAL_PRIOR_SHARE if hierarchical else _PRIOR_SHARE
+        self._shares = np.append(_SHARES * (1 - share), share)
 
     def propose(self, items: NDArray, rng: np.random.Generator) -> NDArray:
         choice, position = rng.random((2, len(items)))
-        window = (choice > self._first).astype(np.intp) + (choice > self._second)
+        window = np.searchsorted(np.cumsum(self._shares[:-1]), choice)
         cell = window * self._masses.shape[1] + items
         quantile = self._below.take(cell) + position * self._masses.take(cell)
         return inner_quantile(self._prior, quantile)
@@ -46,4 +46,5 @@ class Windows:
     def weights(self, values: NDArray) -> NDArray:
         """Prior over proposal density at one value for each item."""
         inside = (self._lows < values) & (values <= self._highs)
-        return 1 / (self._shares[:-1] @ (inside / self._masses[:-1]) + self._shares[-1])
+        densities = inside * self._shares[:-1, None] / self._masses[:-1]
+        return 1 / (densities.sum(axis=0) + self._shares[-1])
