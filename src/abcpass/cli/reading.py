@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser, required: bool = True) -> Non
     add = parser.add_argument_group("reading the data").add_argument
     add(
         "--format",
-        help="long, wide, fits, approxwf, approxwf-rows, approxwf-columns, vcf, sync or wfabc "
+        help="long, wide, fits, approxwf, approxwf-rows, approxwf-columns, wfabc, vcf or sync "
         "(default: chosen by content)",
     )
     add(
@@ -92,7 +92,7 @@ def read(arguments: argparse.Namespace) -> Experiment:
 
 def input_files(arguments: argparse.Namespace) -> list[Path]:
     """Every file that `read` uses."""
-    from abcpass.wrightfisher.formats.sheet import pops_beside
+    from abcpass.wrightfisher.formats.source import pops_beside
 
     if arguments.data is None:
         return []

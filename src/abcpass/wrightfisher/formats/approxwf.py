@@ -9,8 +9,6 @@ from abcpass.wrightfisher.formats.tables import counts
 from abcpass.wrightfisher.formats.tables.layout import Group, Layout
 from abcpass.wrightfisher.formats.tables.table import Table
 
-FORMATS = ("approxwf", "approxwf-rows", "approxwf-columns")
-
 
 def recognises(table: Table) -> bool:
     columns = table.filled_columns()

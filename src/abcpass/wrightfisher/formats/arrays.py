@@ -9,11 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import limits, numbers
-from abcpass.wrightfisher.formats.names import clean, numbered, quoted, text_array
+from abcpass.wrightfisher.formats.names import (
+    cell_text,
+    clean,
+    numbered,
+    quoted,
+    replicate_name,
+    text_array,
+)
 from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.selection import Selection, finish
-from abcpass.wrightfisher.formats.tables.table import cell_text
 
 
 def from_arrays(
@@ -54,7 +60,9 @@ def from_arrays(
         raise request.error(f"the locus {quoted(names[repeat[0]])} is repeated")
     groups = text_array([ONLY_REPLICATE] * len(times))
     if replicates is not None:
-        groups = _names(replicates, "replicates", len(times), request)
+        groups = text_array(
+            map(replicate_name, _names(replicates, "replicates", len(times), request))
+        )
     samples = [Sample(i, int(times[i]), groups[i]) for i in range(len(times))]
     if repeat := first_repeat([sample[1:] for sample in samples]):
         _, generation, replicate, _ = samples[repeat[0]]
@@ -69,7 +77,7 @@ def from_arrays(
 
 def _numbers(values: Any, quantity: numbers.Quantity, request: Request) -> NDArray[np.float64]:
     try:
-        array = np.ma.asarray(values, float).filled(np.nan)
+        array: NDArray[np.float64] = np.ma.asarray(values, float).filled(np.nan)
     except (TypeError, ValueError, OverflowError):
         raise request.error(f"the {quantity.noun}s are not an array of numbers") from None
     plain = (array >= quantity.least) & (array <= quantity.most) & (array == np.rint(array))

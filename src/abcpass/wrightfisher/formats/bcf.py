@@ -13,10 +13,6 @@ from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.source import Source
 
 
-def is_bcf(start: bytes) -> bool:
-    return start.startswith(b"BCF\x02")
-
-
 def read(path: Path, source: Source, request: Request) -> Experiment:
     if not path.is_file():
         raise request.error("BCF cannot be read from a pipe; give a file, or pipe it as VCF")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +22,13 @@ def clean(text: str) -> str:
 
 
 def replicate_name(text: str) -> str:
-    """Replicate 1.0 is replicate 1, saved from a column of decimals."""
-    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
+    """Replicates 1.0 and 1E+00 are replicate 1, saved from a column of decimals."""
+    if text.isdecimal():
+        return unicodedata.normalize("NFKC", text)
+    if re.fullmatch(r"[0-9]{1,9}([.,]0+|([.,][0-9]+)?[eE]\+0?[0-9])", text):
+        number = float(text.replace(",", "."))
+        return str(int(number)) if number.is_integer() else text
+    return text
 
 
 def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
@@ -61,3 +67,12 @@ def listed(texts: Sequence[str], most: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def cell_text(value: Any) -> str:
+    """A typed value as a cell's text."""
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return ""
+        return str(int(value)) if float(value).is_integer() else str(value)
+    return "" if value is None else str(value)

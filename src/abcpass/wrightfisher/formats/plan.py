@@ -45,6 +45,13 @@ class Plan:
         starts = np.cumsum([0] + [len(part) for part in self.parts[:-1]])
         return np.add.reduceat(taken, starts, axis=1, dtype=np.result_type(taken, np.int64))
 
+    def totals(self, values: NDArray) -> NDArray:
+        """Sums over the file's samples that are used. A shared base counts once."""
+        used = sorted({sample.number for part in self.parts for sample in part})
+        if len(used) < values.shape[1]:
+            values = values.take(used, axis=1)
+        return np.einsum("ij...->i...", values, dtype=np.result_type(values, np.int64))
+
     def shared_bases(self) -> tuple[tuple[str, ...], ...]:
         groups = defaultdict(list)
         for replicate, part in self.first_columns().items():

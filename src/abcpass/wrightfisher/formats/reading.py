@@ -1,4 +1,4 @@
-"""From a file or a DataFrame to an Experiment: the options, and the choice of reader."""
+"""From a file or a DataFrame to an Experiment: the options, checked at the door."""
 
 from __future__ import annotations
 
@@ -10,22 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 from abcpass.errors import InputError
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.formats import approxwf, bcf, numbers, sync, vcf, wfabc
-from abcpass.wrightfisher.formats.names import clean, quoted
+from abcpass.wrightfisher.formats import dispatch, numbers
+from abcpass.wrightfisher.formats.names import cell_text, clean, quoted
 from abcpass.wrightfisher.formats.regions import parse_region
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.selection import Selection, finish
-from abcpass.wrightfisher.formats.sheet import pops_beside, read_sheet
-from abcpass.wrightfisher.formats.source import open_source
-from abcpass.wrightfisher.formats.tables import counts, delimited, frames, roles, workbooks
-from abcpass.wrightfisher.formats.tables.table import Table, cell_text
-from abcpass.wrightfisher.formats.text import TextFile
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LINE_READERS = {"vcf": vcf, "sync": sync, "wfabc": wfabc}
-FORMATS = ("long", "wide", "fits", *approxwf.FORMATS, *_LINE_READERS)
 _DECIMAL_MARKS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -56,8 +49,9 @@ def read(
 
     The result's `notes` say what was chosen and what was dropped.
     """
-    if format is not None and format not in FORMATS:
-        raise InputError(f"the format is one of {', '.join(FORMATS)}, not {quoted(str(format))}")
+    if format is not None and format not in dispatch.FORMATS:
+        known = ", ".join(dispatch.FORMATS)
+        raise InputError(f"the format is one of {known}, not {quoted(str(format))}")
     if decimal not in _DECIMAL_MARKS:
         raise InputError(f"the decimal mark is 'point' or 'comma', not {quoted(str(decimal))}")
     selection = Selection(
@@ -84,13 +78,15 @@ def read(
         return source if whole else finish(source, selection, request)
 
     if samples is not None:
+        from abcpass.wrightfisher.formats.sheet import read_sheet
+
         _name(samples, "the sample sheet")
         request.sheet = read_sheet(samples, encoding=encoding, decimal=request.decimal)
     try:
         if isinstance(source, str | os.PathLike):
-            experiment = _read_file(Path(source), format, request)
+            experiment = dispatch.read_file(Path(source), format, request)
         else:
-            experiment = _read_table(frames.read_table(source, request), format)
+            experiment = dispatch.read_frame(source, format, request)
         if depth is not None and not request.used_depth:
             request.note("The data have depths of their own, so --depth is not applied to them.")
         return finish(experiment, selection, request)
@@ -98,42 +94,14 @@ def read(
         raise request.error("there is not enough memory to read it") from None
 
 
-def _read_file(path: Path, format: str | None, request: Request) -> Experiment:
-    with open_source(path, request) as source:
-        if workbooks.is_workbook(source.start):
-            return _read_table(workbooks.read_table(source, request, roles.holds_counts), format)
-        if request.worksheet is not None:
-            raise request.error("the file is not a workbook, so --worksheet cannot be applied")
-        if bcf.is_bcf(source.start):
-            if format not in (None, "vcf"):
-                raise request.error(f"the file is BCF, and cannot be read as {format}")
-            return bcf.read(path, source, request)
-        text = TextFile(source, request)
-        recognised = (name for name, reader in _LINE_READERS.items() if reader.recognises(text))
-        format = format or next(recognised, None)
-        if format not in _LINE_READERS:
-            return _read_table(delimited.read_table(text, request), format)
-        if request.columns:
-            raise request.error(f"the format is {format}, so --column cannot be applied")
-        if format == "sync" and not request.sheet and (pops := pops_beside(path)):
-            request.sheet = read_sheet(pops, encoding=request.encoding)
-        return _LINE_READERS[format].read(text, request)
-
-
-def _read_table(table: Table, format: str | None) -> Experiment:
-    if format in _LINE_READERS:
-        raise table.request.error(f"this is a table, and cannot be read as {format}")
-    if format in approxwf.FORMATS or (format is None and approxwf.recognises(table)):
-        return approxwf.read(table, format)
-    return counts.read(table, format)
-
-
 def _name(source: object, what: str) -> str:
     if isinstance(source, str | os.PathLike):
         if not os.fspath(source):
             raise InputError(f"the path of {what} is empty")
         return str(os.fspath(source))
-    if frames.is_frame(source):
+    import pandas as pd
+
+    if isinstance(source, pd.DataFrame):
         return "the DataFrame"
     raise InputError(f"{what} must be a path or a DataFrame, not {type(source).__name__}")
 

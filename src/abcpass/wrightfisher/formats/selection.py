@@ -152,6 +152,8 @@ def _account(experiment: Experiment, request: Request) -> None:
     tally = f"{reasons.total():,} dropped" + f" ({dropped})" * bool(dropped)
     if not kept:
         raise request.error(f"no usable locus: {tally}")
+    if not experiment.depths.any():
+        raise request.error("no usable locus: every sample is missing, or has depth 0")
     replicates = len(experiment.replicate_bounds()) - 1
     request.note(
         f"{counted(kept + reasons.total(), 'site')} read, {kept:,} kept, {tally}. "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abcpass.wrightfisher.formats import numbers
-from abcpass.wrightfisher.formats.names import counted, listed, quoted, replicate_name
+from abcpass.wrightfisher.formats.names import counted, listed, quoted
 from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.source import open_source
@@ -122,20 +123,13 @@ class Sheet:
                 )
 
 
-def pops_beside(path: Path) -> Path | None:
-    """The .pops file that goes with a sync file: x.sync.pops or x.pops."""
-    plain = path.name.removesuffix(".gz")
-    names = (path.name, plain, Path(plain).stem)
-    return next((p for name in names if (p := path.parent / f"{name}.pops").is_file()), None)
-
-
 def read_sheet(source: Any, *, encoding: str | None = None, decimal: str | None = None) -> Sheet:
     """Read a sample sheet from a path or a DataFrame."""
-    if frames.is_frame(source):
+    if not isinstance(source, str | os.PathLike):
         return _from_table(frames.read_table(source, Request(name="the sample sheet")))
-    request = Request(name=str(source), encoding=encoding, decimal=decimal)
+    request = Request(name=os.fspath(source), encoding=encoding, decimal=decimal)
     with open_source(Path(source), request) as opened:
-        if workbooks.is_workbook(opened.start):
+        if opened.is_workbook:
             return _from_table(workbooks.read_table(opened, request, roles.describes_samples))
         text = TextFile(opened, request)
         words = (line.split("#")[0].split() for _, line in text.head)
@@ -174,7 +168,7 @@ def _from_table(table: Table) -> Sheet:
     replicates = [ONLY_REPLICATE] * size
     if "replicate" in columns:
         hint = "; for a base sample that every replicate shares, write 'all'"
-        replicates = table.labels(columns["replicate"], "replicate", hint).by_row()
+        replicates = table.replicates(columns["replicate"], hint).by_row()
     cells = zip(
         table.places.tolist(),
         table.labels(columns["sample"], "sample").by_row(),
@@ -193,7 +187,7 @@ def _from_table(table: Table) -> Sheet:
 
 def _one_replicate_each(rows: list[_Row]) -> Iterator[_Row]:
     """A row for each replicate, where a row names several, or all."""
-    lists = [re.split(r"\s*[,;]\s*", replicate_name(row.replicate)) for row in rows]
+    lists = [re.split(r"\s*[,;]\s*", row.replicate) for row in rows]
     named = dict.fromkeys(name for names in lists for name in names)
     every = [name for name in named if name and name.lower() not in _EVERY_REPLICATE]
     for row, names in zip(rows, lists, strict=True):

@@ -24,6 +24,9 @@ class Source:
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self.start = next(chunks, b"")
         self.chunks = chain([self.start], chunks)
+        self.is_zip = self.start.startswith(b"PK\x03\x04")
+        self.is_workbook = self.is_zip or self.start.startswith(b"\xd0\xcf\x11\xe0")
+        self.is_bcf = self.start.startswith(b"BCF\x02")
 
 
 @contextmanager
@@ -73,3 +76,10 @@ def _chunks(path: Path, request: Request) -> Generator[bytes]:
         raise request.error("the gzip file is damaged or cut short") from error
     except OSError as error:
         raise request.error(f"cannot be read: {error.strerror or error}") from error
+
+
+def pops_beside(path: Path) -> Path | None:
+    """The .pops file that goes with a sync file: x.sync.pops or x.pops."""
+    plain = path.name.removesuffix(".gz")
+    names = (path.name, plain, Path(plain).stem)
+    return next((p for name in names if (p := path.parent / f"{name}.pops").is_file()), None)

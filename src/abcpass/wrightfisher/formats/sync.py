@@ -45,8 +45,8 @@ def read(text: TextFile, request: Request) -> Experiment:
             places, chromosomes, positions = places[rows], chromosomes[rows], positions[rows]
             references, cells = references[rows], [cells[row] for row in rows]
         if cells:
-            reads = plan.gather(_reads(cells, size, places, request))
-            sites.add(Sites(places, chromosomes, positions, *_call(reads, references, third)))
+            called = _call(_reads(cells, size, places, request), references, plan, third)
+            sites.add(Sites(places, chromosomes, positions, *called))
     whole = sites.joined()
     loci = whole.names()
     if repeat := first_repeat(loci.tolist()):
@@ -166,16 +166,16 @@ def _tidied(text: str, size: int, place: int, request: Request) -> str:
 
 
 def _call(
-    reads: NDArray, references: NDArray, third: alleles.ThirdAlleles
+    reads: NDArray, references: NDArray, plan: Plan, third: alleles.ThirdAlleles
 ) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """Counts, depths, focal alleles and reasons for leaving sites out."""
-    rows, sums = np.arange(len(reads)), reads.sum(axis=1, dtype=np.int64)
+    rows, sums = np.arange(len(reads)), plan.totals(reads)
     totals = sums[:, _IN_BASE_ORDER]
     focal, other = alleles.choose_pair(totals, references)
     fields = np.array(_IN_BASE_ORDER)
-    counts, depths = alleles.pair_reads(reads, fields[focal], fields[other])
+    counts, depths = map(plan.gather, alleles.pair_reads(reads, fields[focal], fields[other]))
     second = np.minimum(totals[rows, focal], totals[rows, other])
     reason = np.select([sums[:, _DELETIONS] > second, ~totals.any(axis=1), second == 0], [2, 3, 1])
     kept = reason == 0
-    third.add(totals[kept].sum(axis=1), depths[kept].sum(axis=1))
+    third.add(totals[kept].sum(axis=1), (totals[rows, focal] + totals[rows, other])[kept])
     return counts, depths, np.where(totals[rows, focal] > 0, _BASES[focal], ""), _REASONS[reason]

@@ -104,7 +104,7 @@ class _Decoder:
         except UnicodeDecodeError as error:
             before = error.object[: error.start].decode(self._encoding, "replace")
             place = line + len(re.findall(r"\r\n?|\n", before))
-            if not (self._may_switch and before.isascii()):
+            if not (self._may_switch and before.isascii()) or _is_mostly_utf8(error.object):
                 cause = f"the text is not {self._encoding}; name its encoding with --encoding"
                 raise self._request.error(cause, place) from None
             self._request.note(
@@ -118,6 +118,11 @@ class _Decoder:
             raise self._request.error(f"the text is not {self._encoding}: {error}") from None
         self._may_switch &= text.isascii()
         return text
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
 
 
 def _marked_encoding(start: bytes) -> str | None:

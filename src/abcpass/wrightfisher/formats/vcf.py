@@ -148,7 +148,7 @@ class _Parser:
             return self._no_reads, first, "multiallelic"
         seen.sort(key=names.__getitem__)
         reads = np.array(lists, np.int64)[:, seen]
-        totals = self.plan.gather(reads[None]).sum(axis=1)
+        totals = self.plan.totals(reads[None])
         (focal,), (other,) = alleles.choose_pair(totals, np.array([seen.index(0)]))
         if any(_is_indel(names[0], names[seen[i]]) for i in (focal, other)):
             return self._no_reads, names[seen[focal]], "indel"

@@ -44,7 +44,8 @@ class AlleleRows:
     ) -> tuple[NDArray, NDArray, NDArray]:
         """Counts and depths in the plan's columns, and the names of the focal alleles."""
         reference = self._named_reference()
-        reads = self.samples.plan.gather(self._reads(cells, counts, depths, reference))
+        reads = self._reads(cells, counts, depths, reference)
+        totals, reads = self.samples.plan.totals(reads), self.samples.plan.gather(reads)
         rule = "the allele that is not the reference"
         if "ref" not in self.layout.roles and not self._has_ref_counts():
             if set(self.names.ravel()) <= {"", "0", "1"}:
@@ -52,7 +53,6 @@ class AlleleRows:
             else:
                 rule = "the allele that is not the commonest one in a locus's first sample"
                 reference = np.where(reference < 0, self._commonest_at_first(reads), reference)
-        totals = reads.sum(axis=1)
         # An empty slot must not win a tie with an allele that has rows.
         vacant = (self.names == "") & (totals == 0)
         focal, other = alleles.choose_pair(np.where(vacant, -1, totals), reference)
@@ -61,10 +61,10 @@ class AlleleRows:
         request.note(f"The table has a row for each allele, and s refers to {rule}.")
         if "frequency" in self.layout.groups[0].columns:
             request.note("A count is the frequency times the depth, rounded.")
-        third.add(totals.sum(axis=1), depths.sum(axis=1))
+        rows = np.arange(len(focal))
+        third.add(totals.sum(axis=1), totals[rows, focal] + totals[rows, other])
         third.note(request)
-        names = self.names[np.arange(len(focal)), focal]
-        return np.floor(counts + 0.5), np.floor(depths + 0.5), names
+        return np.floor(counts + 0.5), np.floor(depths + 0.5), self.names[rows, focal]
 
     def _has_ref_counts(self) -> bool:
         return "ref_count" in self.layout.groups[0].columns

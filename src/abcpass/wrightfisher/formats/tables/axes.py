@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.wrightfisher.formats import limits, numbers
-from abcpass.wrightfisher.formats.names import listed, numbered, quoted, replicate_name, text_array
+from abcpass.wrightfisher.formats.names import listed, numbered, quoted, text_array
 from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
 from abcpass.wrightfisher.formats.samples import named_samples, refuse_sheet
 from abcpass.wrightfisher.formats.tables.layout import Layout
@@ -95,7 +95,7 @@ def find_samples(table: Table, layout: Layout) -> Samples:
         labels = [group.label for group in layout.groups]
         replicates = Labels(labels, np.arange(len(labels))[None]).renamed(str)
     elif "replicate" in roles:
-        names, rows = table.labels(roles["replicate"], "replicate").renamed(replicate_name)
+        names, rows = table.replicates(roles["replicate"])
         _warn_of_twins(names, "replicates", table)
         replicates = Labels(names, rows[:, None])
 

@@ -105,9 +105,10 @@ def _refuse_repeats(
     first, again = order[pair : pair + 2]
     locus, sample = divmod(cells.flat[again], len(samples.descriptions))
     hint = ""
-    if table.other_names(layout.columns()):
-        role = "replicate" if len(loci.names) > 1 or "locus" in layout.roles else "locus"
-        hint = f"; if another column tells them apart, name it, as in --column {role}=NAME"
+    if layout.axis is None and not layout.roles.keys() & {"locus", "pos"}:
+        hint = "; no column names the loci, so give one with --column locus=NAME"
+    elif table.other_names(layout.columns()) and "replicate" not in layout.roles:
+        hint = "; if a column names the replicates, give it with --column replicate=NAME"
     raise table.error(
         f"a repeated sample: locus {quoted(loci.names[locus])} has {samples.descriptions[sample]} "
         f"on {table.request.unit} {table.places[first // keys.shape[1]]} already{hint}",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from abcpass.wrightfisher.formats.names import quoted
@@ -35,6 +35,7 @@ def _find_header(lines: list[str], request: Request) -> tuple[int, str | None]:
     judged = lines if sum(map(len, lines)) < 10**6 else lines[:3]
     best, found = (False, 0), None
     for index, line in enumerate(judged):
+        separators: Sequence[str | None]
         separators = [mark for mark in _SEPARATORS if mark and mark in line] or [None]
         merits = {mark: header.merit(_split(line, mark), request) for mark in separators}
         if "\t" in line and " " in line:

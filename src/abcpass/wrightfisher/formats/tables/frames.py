@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 import numpy as np
 
-from abcpass.wrightfisher.formats.names import clean
+from abcpass.wrightfisher.formats.names import cell_text, clean
 from abcpass.wrightfisher.formats.request import Request
-from abcpass.wrightfisher.formats.tables.table import Table, cell_text, without_other_rows
-
-
-def is_frame(source: object) -> bool:
-    # Whoever has a DataFrame has imported pandas; nobody else should wait for it.
-    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
+from abcpass.wrightfisher.formats.tables.table import Table, without_other_rows
 
 
 def read_table(frame: Any, request: Request) -> Table:
@@ -48,7 +42,7 @@ def _column_name(label: Any, levels: list[Any]) -> str:
     """A pivot's ("count", 1, 10) becomes "count replicate 1 generation 10"."""
     if not isinstance(label, tuple):
         return clean(cell_text(label))
-    words = []
+    words: list[str] = []
     for level, part in zip(levels, map(cell_text, label), strict=False):
         if part:
             words += [level, part] if level in ("replicate", "generation") else [part]

@@ -42,13 +42,18 @@ class Layout(NamedTuple):
 def find_layout(table: Table, format: str | None) -> Layout:
     found = roles.assign(table)
     measures = {role: found.pop(role) for role in roles.MEASURES if role in found}
-    if table.request.sheet and "sample" in found:
-        found = {role: i for role, i in found.items() if role not in ("generation", "replicate")}
+    if (sheet := table.request.sheet) and "sample" in found:
+        found.pop("generation", None)
+        if len({row.replicate for row in sheet.rows}) > 1:
+            found.pop("replicate", None)
     elif "generation" in found:
         found.pop("sample", None)
     if "pos" not in found or ("locus" in found and "chrom" not in found):
         found.pop("pos", None)
     timed = "generation" in found or "sample" in found
+    if not measures and roles.describes_samples(table.header):
+        cause = "this is a sample sheet, with no counts; give it with --samples, after the data"
+        raise table.request.error(cause)
     if format == "fits":
         measures = {role: i for role, i in measures.items() if role in ("frequency", "depth")}
 
@@ -107,6 +112,11 @@ def _paired(table: Table, free: list[int], found: Collection[str], axis: str) ->
         elif axis == "sample" and _is_sample(label, table):
             lacks = "count" if "depth" in columns or "ref_count" in columns else "depth"
             cause = f"the sample {quoted(label)} has no column for its {lacks}"
+            raise table.request.error(cause, table.header_place)
+    # One depth for all must not stand in for a column that was lost.
+    if len(without := [group for group in groups if len(group.columns) == 1]) < len(groups):
+        for group in without[:1]:
+            cause = f"the {axis} {quoted(group.label)} has no column for its depth"
             raise table.request.error(cause, table.header_place)
     return groups
 

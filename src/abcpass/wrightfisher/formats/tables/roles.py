@@ -146,7 +146,7 @@ def assign(table: Table, roles: Iterable[str] = ROLES) -> dict[str, int]:
 
 
 def _given(table: Table) -> dict[str, int]:
-    given = {}
+    given: dict[str, int] = {}
     for role, name in table.request.columns.items():
         if role not in ROLES:
             raise table.request.error(f"--column takes {', '.join(ROLES)}, not {quoted(role)}")
@@ -187,4 +187,7 @@ def describes_samples(header: Sequence[str]) -> bool:
 def holds_counts(header: Sequence[str]) -> bool:
     roles = set(map(role_of, header))
     measured = roles & {*MEASURES, "generation"} or any(map(split, header))
-    return bool(measured or any(map(parse_name, header))) and not describes_samples(header)
+    wide = any(map(parse_name, header)) or (
+        roles & {"locus", "pos"} and len([*filter(None, header)]) > 2
+    )
+    return bool(measured or wide) and not describes_samples(header)

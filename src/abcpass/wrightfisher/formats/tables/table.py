@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, count, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.errors import InputError
 from abcpass.wrightfisher.formats import limits, numbers
-from abcpass.wrightfisher.formats.names import clean, counted, quoted
+from abcpass.wrightfisher.formats.names import clean, counted, quoted, replicate_name
 from abcpass.wrightfisher.formats.request import Request
 
 #: Its line or row number, and its cells.
@@ -22,6 +22,7 @@ Row = tuple[int, list[str]]
 
 _RATIO = re.compile(r"[0-9.,+-]+ */ *[0-9.,+-]+")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[][^0-9]*[)\]]|-?")
 _CELLS_AT_ONCE = 2_000
 
 
@@ -93,6 +94,15 @@ class Table:
             raise self.error(f"the {noun} has no name{hint}", firsts[names.index("")])
         return Labels(names, rows).renamed(str)
 
+    def replicates(self, column: int, hint: str = "") -> Labels:
+        labels = self.labels(column, "replicate", hint).renamed(replicate_name)
+        # Among numbers, NA is a gap. Among names, it could be North America.
+        odd = [name for name in labels.names if not name.isdigit()]
+        if odd and len(odd) < len(labels.names) and all(map(numbers.is_missing, odd)):
+            row = (labels.numbers == labels.names.index(odd[0])).argmax()
+            raise self.error(f"the replicate is missing{hint}", int(row))
+        return labels
+
     def numbers(
         self,
         columns: int | list[int],
@@ -124,19 +134,10 @@ class Table:
         return np.flatnonzero(used).tolist()
 
 
-def cell_text(value: Any) -> str:
-    """A typed value as a cell's text."""
-    if isinstance(value, float | np.floating):
-        if np.isnan(value):
-            return ""
-        return str(int(value)) if float(value).is_integer() else str(value)
-    return "" if value is None else str(value)
-
-
 def build_table(
     request: Request, header: Row, rows: Iterable[Row], decimal: str | None = None
 ) -> Table:
-    """Collect the rows below a header, without comments, empty rows and repeats of the header."""
+    """Collect the rows below a header, without comments, units, totals and empty rows."""
     place, names = header
     known: defaultdict[str, int] = defaultdict(count().__next__)
     width, blocks, places = len(names), [], []
@@ -173,7 +174,7 @@ def _fitted(row: Row, header: Sequence[str], request: Request) -> list[str]:
 def without_other_rows(table: Table) -> Table:
     texts, codes = table.texts, table.codes
     filled = np.fromiter(map(bool, texts), bool, len(texts))[codes]
-    keep = filled.any(axis=1)
+    keep = np.asarray(filled.any(axis=1))
     if keep.any():
         leading = codes[np.arange(len(codes)), filled.argmax(axis=1)]
         first_name = next((name for name in table.header if name), "")
@@ -182,6 +183,8 @@ def without_other_rows(table: Table) -> Table:
             cells = [texts[code] for code in codes[row]]
             is_comment = texts[leading[row]][:1] == "#" and filled[row].sum() == 1
             keep[row] &= cells != table.header and not is_comment
+    if keep.any() and all(_UNIT.fullmatch(texts[code]) for code in codes[keep.argmax()]):
+        keep[keep.argmax()] = False
     if keep.sum() > 1 and _is_totals(table, rows := np.flatnonzero(keep), leading):
         keep[rows[-1]] = False
         place = f"{table.request.unit} {table.places[rows[-1]]}"

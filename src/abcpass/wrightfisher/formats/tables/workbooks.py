@@ -10,21 +10,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
+from abcpass.errors import InputError
 from abcpass.wrightfisher.formats import limits
-from abcpass.wrightfisher.formats.names import listed, quoted
+from abcpass.wrightfisher.formats.names import cell_text, listed, quoted
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.source import CHUNK, Source
 from abcpass.wrightfisher.formats.tables import header
-from abcpass.wrightfisher.formats.tables.table import Row, Table, build_table, cell_text
+from abcpass.wrightfisher.formats.tables.table import Row, Table, build_table
 from abcpass.wrightfisher.formats.text import HEAD_LINES
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL_WITH_CONTENT = re.compile(rb"""c [^<>]*?\br=["']([A-Z]{1,3})([0-9]{1,10})["'][^<>]*(?<!/)>""")
 _DAMAGED = "the file is not a workbook that can be read"
-
-
-def is_workbook(start: bytes) -> bool:
-    return start.startswith((_ZIP, _OLD_EXCEL))
 
 
 def read_table(source: Source, request: Request, wanted: Callable[[Sequence[str]], bool]) -> Table:
@@ -70,7 +66,7 @@ def _worksheets(source: Source, request: Request) -> dict[str, list[Row]]:
     for chunk in source.chunks:
         file.write(chunk)
         _check_unpacked(file.tell(), 0, request)
-    if source.start.startswith(_ZIP):
+    if source.is_zip:
         _check_archive(file, request)
     file.seek(0)
     try:
@@ -82,7 +78,11 @@ def _worksheets(source: Source, request: Request) -> dict[str, list[Row]]:
                 raise request.error(f"there is no worksheet {asked}, only {listed(names)}")
             chosen = [name for name in names if request.worksheet in (None, name)]
             return {name: _rows(book.get_sheet_by_name(name), request) for name in chosen}
-    except (calamine.CalamineError, OSError) as error:
+    except BaseException as error:
+        # A panic in the library's Rust is no Exception, and its class cannot be imported.
+        panic = type(error).__name__ == "PanicException"
+        if not (panic or isinstance(error, calamine.CalamineError | OSError)):
+            raise
         raise request.error(f"{_DAMAGED}: {error}") from error
 
 
@@ -104,7 +104,9 @@ def _check_archive(file: io.BytesIO, request: Request) -> None:
                 if "worksheets/" in member.filename and member.filename.endswith(".xml"):
                     with archive.open(member) as xml:
                         _check_area(*_extent(xml), request)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError) as error:
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         raise request.error(f"{_DAMAGED}: {error}") from error
 
 
