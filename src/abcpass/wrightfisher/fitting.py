@@ -8,10 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass.results.summaries import add_flag
+from abcpass.sampling.chain import generator
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.wrightfisher.dfe import NEUTRAL_WIDTH
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.model import Assumptions, make_model, trajectories_for
+from abcpass.wrightfisher.predictive import MISFIT_LEVEL, p_fit
 from abcpass.wrightfisher.trajectories import Trajectories
 
 #: Selection counts as strong where ne s is above this.
@@ -25,6 +28,7 @@ class Fitting:
     assumptions: Assumptions
     source: Trajectories
     problem: Problem
+    seed: int
 
     @classmethod
     def of(
@@ -37,7 +41,7 @@ class Fitting:
     ) -> Fitting:
         source = trajectories_for(experiment, assumptions, threads)
         model = make_model(source, experiment.loci, assumptions, seed)
-        return cls(assumptions, source, Problem(model, source.design.counts, given or {}))
+        return cls(assumptions, source, Problem(model, source.design.counts, given or {}), seed)
 
     def locus_columns(self, table: Arrays, draws: Arrays) -> Arrays:
         """Add the probabilities that biologists ask for to the sampler's table of units."""
@@ -47,6 +51,9 @@ class Fitting:
             "p_positive": (s > 0).mean(axis=(0, 1)),
             "p_strong": (s > STRONG / ne).mean(axis=(0, 1)),
         }
+        rng = generator(self.seed, 2**31 + 1)
+        table["p_fit"] = p_fit(self.source, draws, self.assumptions.priors, rng)
+        table["flags"] = add_flag(table["flags"], "misfit", table["p_fit"] < MISFIT_LEVEL)
         if self.assumptions.dfe == "mixture":
             table["p_selected"] = (np.abs(s) > NEUTRAL_WIDTH).mean(axis=(0, 1))
         return table

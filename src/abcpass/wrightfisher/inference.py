@@ -28,6 +28,7 @@ from abcpass.sampling.options import Options, check_whole, fresh_seed, usable_co
 from abcpass.sampling.run import Run
 from abcpass.sampling.verdict import listing, warnings_for
 from abcpass.sampling.workers import Workers
+from abcpass.wrightfisher.adequacy import add_checks
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.fitting import Fitting
 from abcpass.wrightfisher.formats import read
@@ -231,4 +232,5 @@ def _fit(
         "left_out": dict(Counter(reasons[reasons != ""])),
     }
     result.info["warnings"] = warnings_for(result)
+    add_checks(result, experiment.take(used), assumptions)
     return result

@@ -1,0 +1,48 @@
+"""The verdict on whether the model describes the data, and what to do if not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from abcpass.results.result import Result
+from abcpass.sampling.chain import generator
+from abcpass.sampling.verdict import listing
+from abcpass.wrightfisher.experiment import Experiment
+from abcpass.wrightfisher.linkage import linkage
+from abcpass.wrightfisher.model import Assumptions
+from abcpass.wrightfisher.predictive import MISFIT_LEVEL
+
+# The model fits unless this many misfits are rarer than this. One misfit alone is enough.
+_RARE = 0.015
+
+
+def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> None:
+    """Record the checks in `result.info`, with warnings. `used` has the posterior's loci."""
+    from scipy.special import bdtrc
+
+    p_fit = result.groups["units"]["p_fit"].to_series().dropna()
+    misfits = list(p_fit[p_fit < MISFIT_LEVEL].sort_values(kind="stable").index)
+    fits = bool(bdtrc(len(misfits) - 1, len(p_fit), MISFIT_LEVEL) > _RARE)
+    draws = {str(name): np.asarray(values) for name, values in result.posterior.items()}
+    linked = linkage(used, assumptions, draws, generator(result.info["seed"], 2**31 + 2))
+    result.info["wrightfisher"]["checks"] = {
+        "tested": len(p_fit),
+        "misfits": len(misfits),
+        "fits": fits,
+        "linkage": linked,
+    }
+    if not fits:
+        result.info["warnings"].append(
+            f"No constant s describes {len(misfits):,} of {len(p_fit):,} loci "
+            f"({listing(misfits)}), more than chance explains. Do not rely on the s of loci "
+            "flagged misfit. If many are, check --pool-size, --error-rate and any fixed --ne; "
+            "if selection changed, take one period at a time with --from-generation and "
+            "--to-generation. Misfits pull an inferred ne down, so run again without them."
+        )
+    if linked and linked["linked"]:
+        result.info["warnings"].append(
+            f"Neighbouring loci move together (correlation {linked['correlation']:.2f} over "
+            f"{linked['pairs']:,} pairs), but the model takes them as independent. A locus's s "
+            "may be that of a linked site, and the intervals of ne and the DFE are too narrow. "
+            "Read s as marking a region, and infer ne from loci that lie far apart."
+        )
