@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 # Tries beyond an item's first hit are wasted, but each round has a fixed cost. A round takes
 # this share of the tries that an item is expected to need, or more if the batch would be small.
 _SHARE_A_ROUND = 0.15
-_LARGEST_SHARE = 3.0
+_LARGEST_SHARE = 2.5
 
 
 class Found(NamedTuple):

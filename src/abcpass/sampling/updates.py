@@ -17,7 +17,7 @@ from abcpass.sampling.search import first_hits
 from abcpass.sampling.windows import Windows
 
 # Simulations in a batch below which the sampler's own overhead dominates.
-_LEAST_BATCH = 2048
+_LEAST_BATCH = 768
 
 
 class Update(Protocol):

@@ -131,7 +131,7 @@ def binomial(bits: Any, trials: Any, focal: Any, other: Any, scratch: Any) -> No
     if _expand(bits, trials, focal, other, work, is_small):
         _redraw_small(bits, trials, scratch)
     for lane in range(LANES):
-        rare = min(work[_DRAW + lane], trials[lane])
-        focal_is_rare = focal[lane] <= other[lane]
-        focal[lane] = rare if focal_is_rare else trials[lane] - rare
-        other[lane] = trials[lane] - rare if focal_is_rare else rare
+        # By arithmetic: a choice would compile to masked stores, which can be very slow.
+        half = HALF * trials[lane]
+        lead = max(half - work[_DRAW + lane], -half) * np.copysign(ONE, focal[lane] - other[lane])
+        focal[lane], other[lane] = half + lead, half - lead

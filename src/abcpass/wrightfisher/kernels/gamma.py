@@ -38,5 +38,5 @@ def gamma(state: Any, shapes: Any, draws: Any, bits: Any, z: Any) -> None:
             remainder = series if square < float32(0.01) else direct
             accepted = log(uniform(bits[lane])) < float32(3) * centre * remainder
             take = accepted & (draws[lane] == ZERO)
-            draws[lane] = centre * root * root * root if take else draws[lane]
+            draws[lane] += centre * root * root * root * float32(take)
             unfinished = uint32(unfinished | uint32(draws[lane] == ZERO))
