@@ -8,13 +8,14 @@ from abcpass.errors import AbcpassError, AbcpassWarning
 if TYPE_CHECKING:
     from abcpass import wrightfisher
     from abcpass.model.model import Model, Plate
-    from abcpass.model.priors import LogUniform, Normal, Prior, Uniform
+    from abcpass.model.priors import IntegerUniform, LogUniform, Normal, Prior, Uniform
     from abcpass.results.result import Result, load
     from abcpass.sampling.sample import sample
 
 __all__ = [
     "AbcpassError",
     "AbcpassWarning",
+    "IntegerUniform",
     "LogUniform",
     "Model",
     "Normal",
@@ -31,7 +32,9 @@ __getattr__ = lazy_exports(
     __name__,
     {
         **dict.fromkeys(("Model", "Plate"), "model.model"),
-        **dict.fromkeys(("LogUniform", "Normal", "Prior", "Uniform"), "model.priors"),
+        **dict.fromkeys(
+            ("IntegerUniform", "LogUniform", "Normal", "Prior", "Uniform"), "model.priors"
+        ),
         **dict.fromkeys(("Result", "load"), "results.result"),
         "sample": "sampling.sample",
         "wrightfisher": "wrightfisher",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -149,3 +150,56 @@ class Normal(Prior):
         from scipy.special import ndtri
 
         return self.mean + self.sd * ndtri(u)
+
+
+class IntegerUniform(Prior):
+    """Every whole number from `low` to `high`, both included, is as likely."""
+
+    integer = True
+
+    def __init__(self, low: ArrayLike, high: ArrayLike, *, shape: int | tuple[int, ...] = ()):
+        self.low, self.high = _numbers("whole-number", low, high)
+        self.shape = _shape(shape, self.low, self.high)
+        if not ((self.low < self.high) & (self.low % 1 == 0) & (self.high % 1 == 0)).all():
+            raise InputError(
+                f"an integer prior needs whole numbers low < high, not {self.low} and {self.high}"
+            )
+        self._count = self.high - self.low + 1
+
+    def __repr__(self) -> str:
+        return f"integer({self.low.astype(int)}, {self.high.astype(int)})"
+
+    def logpdf(self, x: ArrayLike) -> NDArray:
+        possible = np.clip(np.round(x), self.low, self.high) == x
+        return np.where(possible, -np.log(self._count), -np.inf)
+
+    def cdf(self, x: ArrayLike) -> NDArray:
+        return np.clip((np.floor(x) - self.low + 1) / self._count, 0, 1)
+
+    def ppf(self, u: ArrayLike) -> NDArray:
+        return np.clip(self.low - 1 + np.ceil(np.asarray(u) * self._count), self.low, self.high)
+
+
+class Element(Prior):
+    """One element of a prior, by its place in the flattened vector."""
+
+    def __init__(self, prior: Prior, index: int):
+        self._prior, self._index = prior, index
+        self.integer, self.log_scale = prior.integer, prior.log_scale
+
+    def _apply(self, function: Callable[[ArrayLike], NDArray], x: ArrayLike) -> NDArray:
+        given, shape = np.shape(x), self._prior.shape
+        values = np.asarray(function(np.reshape(x, given + (1,) * len(shape))))
+        # Elements with the same arguments share one value, which saves computing them all.
+        if values.size == np.size(x):
+            return values.reshape(given)
+        return np.broadcast_to(values, given + shape).reshape(*given, -1)[..., self._index]
+
+    def logpdf(self, x: ArrayLike) -> NDArray:
+        return self._apply(self._prior.logpdf, x)
+
+    def cdf(self, x: ArrayLike) -> NDArray:
+        return self._apply(self._prior.cdf, x)
+
+    def ppf(self, u: ArrayLike) -> NDArray:
+        return self._apply(self._prior.ppf, u)

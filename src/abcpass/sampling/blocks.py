@@ -63,6 +63,9 @@ class Block(ABC):
     def summarise(self, summaries: NDArray, params: Arrays) -> NDArray:
         """The statistic, with a row for each try."""
         terms = np.asarray(self.statistic(summaries, params), float).reshape(len(summaries), -1)
+        if self.problem.on_error is not None:
+            # A statistic might make a number of a simulation that is missing.
+            terms = np.where(np.isnan(summaries[:, :1]), np.nan, terms)
         return terms if self.cost == 1 else terms.reshape(-1, self.cost, terms.shape[1]).sum(axis=1)
 
     @abstractmethod
@@ -95,11 +98,10 @@ class GlobalBlock(Block):
 def make_blocks(problem: Problem) -> list[Block]:
     """A block for each parameter that is updated by simulating, per-unit ones first."""
     model = problem.model
-    names = [name for name in model._simulated if name not in problem.given]
+    statistics = model.statistics if problem.blocks is None else problem.blocks
+    names = [name for name in model._simulated if name in statistics and name not in problem.given]
     return [
-        (UnitBlock if name in model._per_unit else GlobalBlock)(
-            problem, name, model.statistics[name]
-        )
+        (UnitBlock if name in model._per_unit else GlobalBlock)(problem, name, statistics[name])
         for name in sorted(names, key=lambda name: name not in model._per_unit)
     ]
 
