@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from abcpass.model.model import Model, Plate
     from abcpass.model.priors import IntegerUniform, LogUniform, Normal, Prior, Uniform
     from abcpass.results.result import Result, load
+    from abcpass.sampling.check import check
     from abcpass.sampling.sample import sample
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Prior",
     "Result",
     "Uniform",
+    "check",
     "load",
     "sample",
     "wrightfisher",
@@ -36,6 +38,7 @@ __getattr__ = lazy_exports(
             ("IntegerUniform", "LogUniform", "Normal", "Prior", "Uniform"), "model.priors"
         ),
         **dict.fromkeys(("Result", "load"), "results.result"),
+        "check": "sampling.check",
         "sample": "sampling.sample",
         "wrightfisher": "wrightfisher",
     },

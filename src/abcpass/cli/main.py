@@ -26,6 +26,7 @@ _COMMANDS = {
     "wf infer": "infer",
     "wf simulate": "simulate",
     "wf convert": "convert",
+    "wf check": "check",
     "resume": "resume",
 }
 

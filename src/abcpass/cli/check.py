@@ -1,0 +1,96 @@
+"""Measure calibration and power for a design, from a data file or from options."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from abcpass.cli import modelling, reading
+from abcpass.cli.options import whole, whole_numbers
+from abcpass.cli.output import plain, print_table
+from abcpass.errors import InputError
+
+if TYPE_CHECKING:
+    from abcpass.results.calibration import Calibration
+
+_PASSED_ON = (
+    *("loci", "generations", "replicates", "start_freq", "s", "true_ne", "selected", "datasets"),
+    *("seed", "chains", "ess", "max_sweeps", "threads"),
+)
+_FILES = ("calibration.tsv", "cases.tsv", "power.tsv")
+
+
+def _values(text: str) -> list[float]:
+    try:
+        return [] if text == "none" else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0.02,0.1") from None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    reading.add_arguments(parser, required=False)
+    add = parser.add_argument_group(
+        "the design", "Without DATA, give --loci, --generations and --depth."
+    ).add_argument
+    add("--loci", type=whole(1), metavar="L", help="in each data set; default with DATA: 100")
+    add("--generations", type=whole_numbers, metavar="0,13,26", help="when samples are taken")
+    add("--replicates", type=whole(1), metavar="R", help="default: 1")
+    add("--start-freq", metavar="P", help="a number or a prior; default: uniform(0.05,0.95)")
+    modelling.add_arguments(parser)
+
+    add = parser.add_argument_group("power").add_argument
+    add("--s", type=_values, metavar="S[,S]", help="or 'none'; default: 0.01,0.03,0.1")
+    add("--true-ne", type=float, metavar="N", help="default: --ne, or its prior's median")
+    add("--selected", type=float, metavar="F", help="the share of loci not neutral; default: 0.3")
+
+    add = parser.add_argument_group("length and place of the check").add_argument
+    add("--datasets", type=whole(2), metavar="N", help="drawn from the prior; default: 100")
+    add("--ess", type=whole(10), metavar="N", help="for each data set; default: 400")
+    add("--max-sweeps", type=whole(4), metavar="N", help="a budget for each data set")
+    add("--chains", type=whole(1), metavar="N", help="default: 4")
+    add("--seed", type=whole(0), metavar="N", help="default: a fresh one, which is printed")
+    add("--threads", type=whole(1), metavar="N", help="default: all usable cores")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add("--quiet", action="store_true", help="show no progress")
+    add("--out", type=Path, metavar="DIR", help=f"a folder for {', '.join(_FILES)}")
+    add("--force", action="store_true", help="replace those files if they exist")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from abcpass.results.files import make_folder
+    from abcpass.results.tables import write_table
+    from abcpass.wrightfisher.checking import check
+
+    options = modelling.given(arguments, _PASSED_ON) | modelling.model_options(arguments)
+    if arguments.data is None:
+        options["depth"] = arguments.depth
+    else:
+        options["data"] = reading.read(arguments)
+    paths = [arguments.out / name for name in _FILES if arguments.out is not None]
+    if paths:
+        if not arguments.force and (found := [path for path in paths if path.exists()]):
+            raise InputError(f"{found[0]} exists. Choose another --out, or replace it with --force")
+        make_folder(arguments.out)
+
+    calibration = check(executor=arguments.scheduler, progress=not arguments.quiet, **options)
+    _print(calibration)
+    tables = (calibration.parameters, calibration.cases.set_index("dataset"), calibration.power)
+    for path, table in zip(paths, tables, strict=False):
+        if len(table):
+            write_table(table, path)
+        else:
+            path.unlink(missing_ok=True)
+    return 0 if calibration.passed else 1
+
+
+def _print(calibration: Calibration) -> None:
+    print(f"Posteriors against the truth (seed {calibration.seed}):")
+    print_table(calibration.parameters.round({"coverage": 3, "coverage_error": 3, "width": 3}))
+    print("Share of true values in each tenth of the posterior, which should be 0.1:")
+    print_table(calibration.ranks.round(2))
+    if len(power := calibration.power):
+        ne, rule = power[["ne", "rule"]].iloc[0]
+        print(f"Power at ne {ne:.6g}. A locus is detected if {rule}:")
+        print_table(power.drop(columns=["ne", "rule"]).round({"detected": 3, "detected_error": 3}))
+    print(plain(calibration.verdict), flush=True)

@@ -1,0 +1,83 @@
+"""`abcpass.check`: simulation-based calibration of any model."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from abcpass.errors import InputError, SimulationError
+from abcpass.model.model import Model
+from abcpass.results.calibration import Calibration, compare
+from abcpass.sampling.display import Display
+from abcpass.sampling.options import check_whole, fresh_seed, usable_cores
+from abcpass.sampling.problem import Arrays, Problem
+from abcpass.sampling.sample import sample
+from abcpass.sampling.trials import run_trials
+from abcpass.sampling.workers import Workers
+
+
+def check(
+    model: Model,
+    *,
+    datasets: int = 100,
+    data_from: Model | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Calibration:
+    """Simulate data sets from the prior, `sample` each, and compare the posteriors with the truth.
+
+    With `data_from`, that model makes the data, which shows what a wrong assumption would do; the
+    parameters that both models infer are compared. Other options are those of `sample`, and its
+    budgets apply to each data set. Workers take a data set each.
+    """
+    for name, value, least in (
+        ("datasets", datasets, 2),
+        ("seed", seed, 0),
+        ("threads", threads, 1),
+    ):
+        check_whole(name, value, least)
+    source = model if data_from is None else data_from
+    if not (isinstance(model, Model) and isinstance(source, Model)):
+        raise InputError("a check takes an abcpass.Model")
+    if not set(model._free) & set(source._free):
+        raise InputError("the two models have no free parameter in common")
+    if len(source.plate or ()) != len(model.plate or ()):
+        raise InputError("the two models need the same number of units")
+    if "checkpoint" in options:
+        raise InputError("a check makes many runs, so it takes no checkpoint")
+    seed = fresh_seed() if seed is None else int(seed)
+    trial = partial(_trial, model, source, options)
+    with Workers(threads or usable_cores(), executor) as workers, Display(progress) as show:
+        cases, failures = run_trials(trial, datasets, seed, workers, show)
+    return Calibration(cases, seed, failures)
+
+
+def _trial(
+    model: Model, source: Model, options: dict[str, Any], rng: np.random.Generator
+) -> pd.DataFrame:
+    truth, observed = _simulate_from_prior(source, rng)
+    result = sample(model, observed, seed=int(rng.integers(2**32)), threads=1, **options)
+    return compare(result, {name: truth[name] for name in model._free if name in truth}, rng)
+
+
+def _simulate_from_prior(model: Model, rng: np.random.Generator) -> tuple[Arrays, NDArray]:
+    # Nothing is observed yet; the prior needs only the number of units.
+    problem = Problem(model, np.empty((len(model.plate or [0]), 0)))
+    truth = problem.draw_prior(rng)
+    params = problem.rows(truth, np.arange(problem.units))
+    params = {name: value for name, value in params.items() if name not in model._hyper}
+    if model.batched:
+        observed = np.asarray(model.simulate(params, rng), float)
+    else:
+        rows = ({k: v[unit] for k, v in params.items()} for unit in range(problem.units))
+        observed = np.array([model.simulate(row, rng) for row in rows], float)
+    if not np.isfinite(observed).all():
+        raise SimulationError("the simulator's statistics were not all finite")
+    return truth, observed if model.plate is not None else observed[0]

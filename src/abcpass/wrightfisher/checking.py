@@ -1,0 +1,148 @@
+"""`check`: calibration and power for a design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from abcpass.errors import InputError
+from abcpass.results.calibration import Calibration, compare
+from abcpass.results.result import Result
+from abcpass.sampling.display import Display
+from abcpass.sampling.options import Options, check_whole, fresh_seed, usable_cores
+from abcpass.sampling.problem import Arrays
+from abcpass.sampling.trials import run_trials
+from abcpass.sampling.workers import Workers
+from abcpass.wrightfisher.experiment import Experiment
+from abcpass.wrightfisher.fitting import Fitting
+from abcpass.wrightfisher.formats import read
+from abcpass.wrightfisher.inference import JOINT_LOCI, check_request, infer
+from abcpass.wrightfisher.model import Assumptions, assume
+from abcpass.wrightfisher.power import Scenario
+from abcpass.wrightfisher.priors import Given
+from abcpass.wrightfisher.simulation import simulate
+
+_LOCI_FROM_DATA = 100
+
+
+def check(
+    data: Any = None,
+    *,
+    loci: int | None = None,
+    generations: Sequence[int] | None = None,
+    depth: int | None = None,
+    replicates: int | None = None,
+    start_freq: Given = None,
+    s: float | Sequence[float] | None = None,
+    true_ne: float | None = None,
+    selected: float = 0.3,
+    datasets: int = 100,
+    seed: int | None = None,
+    chains: int = 4,
+    ess: int = 400,
+    max_sweeps: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    **model: Any,
+) -> Calibration:
+    """Simulate data sets from the prior, infer each, and compare the posteriors with the truth.
+
+    The design is that of `data`, of which `loci` are drawn for each data set (default: 100), or
+    that of `loci`, `generations`, `depth`, `replicates` and `start_freq`, as in `simulate`.
+    Power is measured on further data sets, with `true_ne` and a share `selected` of the loci at
+    the values `s`; `s=()` leaves it out. Other options, `ploidy` among them, are those of `infer`.
+    """
+    assumptions = assume(**model)
+    for name, value, least in (("loci", loci, 1), ("datasets", datasets, 2), ("seed", seed, 0)):
+        check_whole(name, value, least)
+    check_whole("threads", threads, 1)
+    seed = fresh_seed() if seed is None else int(seed)
+    layout = {"generations": generations, "depth": depth}
+    layout |= {"replicates": replicates, "start_freq": start_freq}  # type: ignore[dict-item]
+    pool = _loci_to_draw_from(data, loci, layout, seed)
+    if (loci or 0) > JOINT_LOCI:
+        raise InputError(f"a check takes at most {JOINT_LOCI:,} loci a data set, not {loci:,}")
+    length: dict[str, Any] = {"chains": chains, "ess": ess, "max_sweeps": max_sweeps}
+    reasons = check_request(pool, assumptions, Options(**length), len(pool.loci))
+    pool = pool.take(np.flatnonzero(reasons == ""))
+    count = min(loci or _LOCI_FROM_DATA, len(pool.loci))
+    study = _Study(pool, count, assumptions, model | length)
+    scenario = Scenario.of(assumptions, s, true_ne, selected)
+
+    with Workers(threads or usable_cores(), executor) as workers, Display(progress) as show:
+        cases, failures = run_trials(study.calibrate, datasets, seed, workers, show)
+        if not scenario.values:
+            return Calibration(cases, seed, failures)
+        calls, more_failures = run_trials(
+            partial(study.detect, scenario),
+            min(scenario.datasets(count), datasets),
+            seed + 2**64,
+            workers,
+            lambda status: show(f"power, {status}"),
+        )
+    return Calibration(cases, seed, failures + more_failures, scenario.summarise(calls))
+
+
+def _loci_to_draw_from(
+    data: Any, loci: int | None, layout: dict[str, Any], seed: int
+) -> Experiment:
+    given = {name: value for name, value in layout.items() if value is not None}
+    if data is not None:
+        if given:
+            raise InputError(f"the data give the design, so leave out {', '.join(given)}")
+        return data if isinstance(data, Experiment) else read(data)
+    if loci is None or not {"generations", "depth"} <= set(given):
+        raise InputError("a design needs data, or else all of loci, generations and depth")
+    # Only its depths and starting samples are kept, so the population does not matter.
+    many = math.ceil(max(loci * 1.5, 1000))
+    experiment, _ = simulate(ploidy=1, ne=10**5, s=0, loci=min(many, 10**5), seed=seed, **given)
+    return replace(experiment, source="the design")
+
+
+@dataclass(frozen=True)
+class _Study:
+    """Data sets that keep real loci's depths and starting samples, as the model does."""
+
+    pool: Experiment
+    loci: int
+    assumptions: Assumptions
+    options: dict[str, Any]
+
+    def calibrate(self, rng: np.random.Generator) -> pd.DataFrame:
+        result, truth = self._trial(rng, {})
+        if "ne" in truth:
+            truth = {"log10_ne": np.log10(truth.pop("ne"))} | truth
+        return compare(result, truth, rng)
+
+    def detect(self, scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+        result, truth = self._trial(rng, scenario.truth(self.loci, rng))
+        return scenario.calls(result.units.dropna(subset="s_mean"), truth["s"])
+
+    def _trial(self, rng: np.random.Generator, chosen: Arrays) -> tuple[Result, Arrays]:
+        """Parameters that are not `chosen` come from the prior. The truth is of used loci only."""
+        layout = self.pool.take(np.sort(rng.choice(len(self.pool.loci), self.loci, replace=False)))
+        # The default method's statistics cost nothing to set up, and none is needed here.
+        fitting = Fitting.of(layout, replace(self.assumptions, method="default"), seed=0)
+        truth = fitting.problem.draw_prior(rng) | chosen
+        simulated = fitting.source.simulate(fitting.problem.rows(truth, np.arange(self.loci)), rng)
+        experiment = replace(layout, counts=_from_starts(fitting, simulated, layout.counts))
+
+        present = set() if layout.chromosomes is None else set(layout.chromosomes)
+        x_linked = [name for name in self.assumptions.population.x_linked if name in present]
+        options = self.options | {"x_linked": x_linked}
+        result = infer(experiment, seed=int(rng.integers(2**32)), threads=1, **options)
+        used = self.assumptions.rule.reasons(experiment) == ""
+        return result, {name: x[used] if np.ndim(x) else x for name, x in truth.items()}
+
+
+def _from_starts(fitting: Fitting, simulated: NDArray, observed: NDArray) -> NDArray[np.int32]:
+    """Samples before a trajectory's start stay as observed, so that it starts there again."""
+    return np.where(fitting.source.design.depths > 0, simulated, observed).astype(np.int32)
