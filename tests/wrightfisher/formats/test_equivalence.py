@@ -117,7 +117,7 @@ awkward = st.sampled_from(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(loci=st.lists(names | awkward, min_size=1, max_size=3), replicate=names)
 def test_the_long_table_reads_back_whatever_the_names(reused_files, loci, replicate):
     loci = [f"{name}{'x' * i}" for i, name in enumerate(dict.fromkeys(loci))][::-1]

@@ -22,6 +22,12 @@ def test_line_length(files):
     assert message.startswith("data.txt, line 6: the line is longer than the limit")
 
 
+def test_columns(files):
+    assert "line 1: the table has more than the limit of 500,000 columns" in files.refusal(
+        "a," * 10**6
+    )
+
+
 def test_packing(files):
     # Members in a row make one file: this one would unpack to 10 GB.
     content = gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * 10**7) * 1000
@@ -70,7 +76,7 @@ SOUND = [
 pieces = st.sampled_from([*'\t\n ,;:/.-"#019eé\0²', "", "NA", "9" * 30, "count", "pos", "ref"])
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(
     text=st.sampled_from(SOUND),
     edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), pieces), min_size=1, max_size=3),

@@ -85,6 +85,18 @@ def test_every_choice_of_a_column_is_told(files):
         assert told in notes(experiment)
 
 
+def test_the_long_tables_own_columns_win(files):
+    assert files.table(lines([[*HEADER, "wt", "id"], *([*row, 1, "a"] for row in ROWS)])) == CLEAN
+
+
+def test_a_column_does_not_merge_the_replicates_of_sample_names(files):
+    text = "locus population F0_R1 F5_R1 F0_R2 F5_R2\nx hot 1/9 2/9 3/9 4/9\n"
+    experiment = files.read(text)
+    assert experiment.counts.tolist() == [[1, 2, 3, 4]]
+    assert "not used: 'population'" in notes(experiment)
+    assert "both the samples and the column" in files.refusal(text + "x cold 1/9 2/9 3/9 4/9")
+
+
 def test_named_loci_keep_their_chromosomes(files):
     experiment = files.read("locus chrom pos gen count depth\nw X 5 0 1 9\nw X 5 3 2 9")
     assert (experiment.loci[0], experiment.chromosomes[0], experiment.positions[0]) == ("w", "X", 5)

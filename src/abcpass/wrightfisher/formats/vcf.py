@@ -49,7 +49,7 @@ def read(text: TextFile, request: Request) -> Experiment:
 
 def read_lines(lines: Iterator[tuple[int, str]], request: Request) -> Experiment:
     place, names = _sample_names(lines, request)
-    plan = plan_named(names, request, place)
+    plan = plan_named(names, request, place or None)
     parser, sites = _Parser(request, plan, len(names)), SiteList(request, plan)
     records = filter(None, (parser.record(n, line) for n, line in lines if line[0] != "#"))
     while batch := list(islice(records, _CELLS_AT_ONCE // len(names))):
@@ -161,14 +161,15 @@ def _is_indel(reference: str, allele: str) -> bool:
 
 
 def _plain_pairs(cells: list[list[str]], apart: int | None, rest: int) -> str | None:
-    """The reads of a record that has two plain counts in every sample."""
-    try:
-        if apart is None:
-            text = "\t".join([cell[rest] for cell in cells])
-        else:
-            text = "\t".join([f"{cell[apart]},{cell[rest]}" for cell in cells])
-    except IndexError:
-        return None
+    """The reads of a record in which each sample has two plain counts or none."""
+    if apart is None:
+        pairs = [cell[rest] if rest < len(cell) else "." for cell in cells]
+    else:
+        last = max(apart, rest)
+        pairs = [f"{cell[apart]},{cell[rest]}" if last < len(cell) else "." for cell in cells]
+    text = "\t".join(pairs)
+    if "." in text:
+        text = "\t".join(["0,0" if pair in (".", ".,.") else pair for pair in pairs])
     return text.replace("\t", ",") if _TWO_COUNTS_EACH.fullmatch(text + "\t") else None
 
 

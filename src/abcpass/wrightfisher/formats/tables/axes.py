@@ -118,6 +118,16 @@ def find_samples(table: Table, layout: Layout) -> Samples:
         descriptions = [f"sample {quoted(name)}" for name in times.names]
     if layout.axis != "replicate" and "replicate" not in roles:
         return Samples(Plan(uses), descriptions, times.numbers)
+    if len({use.replicate for use in uses}) > 1:
+        # The samples give the replicates. A column may say so again, but must not cut across.
+        name = quoted(table.header[roles["replicate"]])
+        if len(np.unique(times.numbers * len(replicates.names) + replicates.numbers)) > len(
+            descriptions
+        ):
+            cause = f"both the samples and the column {name} give replicates; remove one of them"
+            raise request.error(cause, table.header_place)
+        del roles["replicate"]
+        return Samples(Plan(uses), descriptions, times.numbers)
     return _in_each_replicate(uses, descriptions, times.numbers, replicates, table)
 
 
@@ -129,10 +139,6 @@ def _in_each_replicate(
     distinct, numbers = np.unique(pairs, return_inverse=True)
     limits.check_size(table.request.name, 1, len(distinct))
     by_time = {use.number: use for use in uses}
-    # Sample names may repeat what the column says, but must not cut across it.
-    if len({use.replicate for use in uses}) > 1 and len(distinct) > len(descriptions):
-        cause = "both the samples and a column give replicates; remove one of them"
-        raise table.request.error(cause, table.header_place)
     samples, described = [], []
     for number, pair in enumerate(distinct.tolist()):
         time, which = divmod(pair, len(replicates.names))

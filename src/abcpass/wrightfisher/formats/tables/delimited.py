@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
+from abcpass.wrightfisher.formats import limits
 from abcpass.wrightfisher.formats.names import quoted
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.tables import header
@@ -21,6 +22,10 @@ _NUMBERS_IN_ONE_CELL = re.compile(r"(?:^|\t)[0-9./]+ +[0-9]")
 
 
 def read_table(text: TextFile, request: Request) -> Table:
+    for number, line in text.head:
+        if len(line) > limits.MAX_COLUMNS and max(map(line.count, "\t;,| ")) >= limits.MAX_COLUMNS:
+            cause = f"the table has more than the limit of {limits.MAX_COLUMNS:,} columns"
+            raise request.error(cause, number)
     index, separator = _find_header([line for _, line in text.head], request)
     near = text.head[: index + 1 + _ROWS_COMPARED]
     rows = [(number, _split(line, separator)) for number, line in near]

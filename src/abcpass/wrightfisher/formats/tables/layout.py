@@ -11,10 +11,11 @@ from abcpass.wrightfisher.formats.samples import parse_name
 from abcpass.wrightfisher.formats.tables import roles
 from abcpass.wrightfisher.formats.tables.table import Table
 
+_PLAIN = ("count", "depth")
 #: The measures that give a count and a depth, best first.
 _ENOUGH = (
     ("count", "ref_count"),
-    ("count", "depth"),
+    _PLAIN,
     ("ref_count", "depth"),
     ("frequency", "depth"),
     ("frequency",),
@@ -62,7 +63,8 @@ def find_layout(table: Table, format: str | None) -> Layout:
     if format not in ("long", "fits") and len(measures) < 2:
         named = "locus" in found or "pos" in found
         axis = "sample" if not timed else "replicate" if named else "locus"
-        free = [i for i in table.filled_columns() if i not in [*found.values(), *measures.values()]]
+        taken = {*found.values(), *measures.values()}
+        free = [i for i in table.filled_columns() if i not in taken]
         groups = _paired(table, free, found, axis)
         if not groups and not (timed and measures):
             groups = _single(table, free, axis)
@@ -71,19 +73,22 @@ def find_layout(table: Table, format: str | None) -> Layout:
             if axis == "sample" and not named:
                 _name_loci_by_first_column(table, layout)
             return layout
-        ratios = [i for i, _ in enumerate(table.header) if table.kind(i) == "ratio"]
+        ratios = [i for i in table.filled_columns() if table.kind(i) == "ratio"]
         if timed and len(ratios) == 1:
             return Layout(found, [Group("", {"ratio": ratios[0]})])
     raise _lacking(table, measures, timed, format)
 
 
 def _choose(measures: dict[str, int], found: Collection[str], table: Table) -> dict[str, int]:
-    given = {role for role in table.request.columns if role in measures}
+    # Columns that the user named, or that have the long table's own names, come first.
+    given = {role for role in measures if role in table.request.columns}
+    names = {role: table.header[column].lower() for role, column in measures.items()}
+    own = _PLAIN if all(names.get(role) == role for role in _PLAIN) else None
     choices: list[tuple[str, ...]] = [*_ENOUGH]
     if table.request.depth or "allele" in found:
         choices.append(("count",))
     possible = [choice for choice in choices if set(choice) <= set(measures)]
-    best = max(possible, key=lambda choice: len(given.intersection(choice)), default=())
+    best = max(possible, key=lambda x: (len(given & set(x)), x == own), default=())
     return {role: measures[role] for role in best}
 
 

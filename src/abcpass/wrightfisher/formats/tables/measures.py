@@ -99,4 +99,6 @@ def describe(table: Table, layout: Layout) -> str:
     sentence = f"s refers to the allele that is counted in {where} {names['count']}."
     if "ref_count" in names:
         sentence += f" A depth is {names['count']} plus {names['ref_count']}."
+    elif names.get("depth", "'depth'") != "'depth'":
+        sentence += f" Its depth is in {names['depth']}."
     return sentence

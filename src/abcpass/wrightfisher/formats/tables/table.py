@@ -68,7 +68,13 @@ class Table:
         return [self.texts[code] for code in self._used(self.codes[:, columns])]
 
     def filled_columns(self) -> list[int]:
-        return [i for i, name in enumerate(self.header) if name or any(self.distinct(i))]
+        filled = np.fromiter(map(bool, self.header), bool, len(self.header))
+        if not filled.all():
+            filled[~filled] = self.has_text(self.codes[:, ~filled]).any(axis=0)
+        return np.flatnonzero(filled).tolist()
+
+    def has_text(self, codes: NDArray) -> NDArray[np.bool_]:
+        return np.fromiter(map(bool, self.texts), bool, len(self.texts))[codes]
 
     def other_names(self, used: Iterable[int]) -> list[str]:
         used = set(used)
@@ -173,7 +179,7 @@ def _fitted(row: Row, header: Sequence[str], request: Request) -> list[str]:
 
 def without_other_rows(table: Table) -> Table:
     texts, codes = table.texts, table.codes
-    filled = np.fromiter(map(bool, texts), bool, len(texts))[codes]
+    filled = table.has_text(codes)
     keep = np.asarray(filled.any(axis=1))
     if keep.any():
         leading = codes[np.arange(len(codes)), filled.argmax(axis=1)]
