@@ -1,0 +1,112 @@
+"""ne s along the genome."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from abcpass.report.drawing.axes import Axis, axis_over
+from abcpass.report.drawing.colours import INK, PALE
+from abcpass.report.drawing.marks import Band, Chart, Dots, Mark, Panel, intervals, level
+from abcpass.report.runs import Run
+from abcpass.report.wording import short
+from abcpass.wrightfisher.fitting import STRONG
+
+_MOST_NAMED, _MOST_STRIPES = 16, 60
+#: Beyond this many, points are drawn small and without their intervals.
+FEW = 300
+
+
+def genome(runs: list[Run]) -> Chart | None:
+    if not runs[0].is_wrightfisher:
+        return None
+    has_positions = all(run.loci.experiment.positions is not None for run in runs)
+    if has_positions:
+        x, places, stripes = _by_position(runs)
+    else:
+        (x, places), stripes = in_order("locus", [run.loci.names for run in runs]), []
+    are_few = sum(run.loci.estimated.sum() for run in runs) <= FEW
+    below: list[Mark] = []
+    above: list[Mark] = []
+    for run, at in zip(runs, places, strict=True):
+        loci, median = run.loci, run.loci.scaled["median"]
+        whiskered = loci.estimated if are_few else loci.significant
+        if whiskered.sum() <= FEW:
+            ends = (loci.scaled[end][whiskered] for end in ("lower", "upper"))
+            below.append(intervals(at[whiskered], next(ends), next(ends), run.colour))
+        rows = loci.estimated & ~loci.significant & ~loci.misfit
+        rest = Dots(at[rows], median[rows], run.colour, label=run.named("not significant"))
+        below.append(
+            replace(rest, shape="ring", size=6) if are_few else replace(rest, size=3, alpha=0.4)
+        )
+        rows, label = loci.significant & ~loci.misfit, run.named("significant")
+        size = 8 if rows.sum() <= FEW else 5
+        above.append(Dots(at[rows], median[rows], run.colour, size=size, label=label))
+        rows, colour = loci.misfit, run.colour if run.label else INK
+        size, label = 8 if are_few else 5, run.named("misfit")
+        above.append(Dots(at[rows], median[rows], colour, size=size, shape="square", label=label))
+
+    limits = [STRONG, -STRONG][: 1 + any(run.loci.may_be_negative for run in runs)]
+    y = axis_over("ne·s", [0, *limits], *(mark.y for mark in below + above))
+    label = f"ne·s = {'±' * (len(limits) - 1)}{STRONG}"
+    marks: list[Mark] = [Band(ends, [y.high] * 2, PALE, floor=y.low) for ends in stripes]
+    marks += [*below, *above, *(level(x, limit, label) for limit in limits)]
+    criteria = "; ".join(dict.fromkeys(run.loci.criterion for run in runs))
+    caption = (
+        f"Posterior medians; vertical lines are 95% intervals. Significant means {criteria}. "
+        "A misfit is a locus that no constant s describes."
+    )
+    title = "Selection along the genome" if has_positions else "Selection at each locus"
+    return Chart(title, caption, [Panel("", x, y, marks)], "wide")
+
+
+def in_order(word: str, labels: list[NDArray]) -> tuple[Axis, list[NDArray]]:
+    """An axis of units in their input order, and each run's places on it. Names are matched."""
+    codes, names = pd.factorize(np.concatenate([np.asarray(own, object) for own in labels]))
+    places = np.split(codes + 1.0, np.cumsum([len(own) for own in labels])[:-1])
+    places = [at + 0.25 * (i - (len(labels) - 1) / 2) for i, at in enumerate(places)]
+    x = axis_over(f"{word}, in input order", [0.5, len(names) + 0.5], pad=0.01, whole=True)
+    if len(names) <= _MOST_NAMED:
+        ticks = {float(place): short(name, 15) for place, name in enumerate(names, 1)}
+        crowding = len(ticks) * (1 + max(map(len, ticks.values())))
+        x = replace(x, label=word, ticks=ticks, crowding=crowding)
+    return x, places
+
+
+def _by_position(runs: list[Run]) -> tuple[Axis, list[NDArray], list[list[float]]]:
+    """Chromosomes end to end, each from its first locus to its last, and stripes behind them."""
+    experiments = [run.loci.experiment for run in runs]
+    cuts = np.cumsum([len(own.loci) for own in experiments])[:-1]
+    positions = np.concatenate([np.asarray(own.positions, float) for own in experiments])
+    each = [
+        np.full(len(own.loci), "", object) if own.chromosomes is None else own.chromosomes
+        for own in experiments
+    ]
+    codes, names = pd.factorize(np.concatenate(each))
+    if len(names) == 1:
+        unit, size = ("Mb", 1e6) if np.ptp(positions) >= 2e6 else ("kb", 1e3)
+        unit, size = (unit, size) if np.ptp(positions) >= 5e3 else ("bp", 1)
+        where = f" on {short(names[0])}" if names[0] else ""
+        x = axis_over(f"position{where} ({unit})", positions / size, pad=0.02, whole=size == 1)
+        return x, np.split(positions / size, cuts), []
+
+    spans = pd.Series(positions).groupby(codes).agg(["min", "max"]).to_numpy()
+    lengths = spans[:, 1] - spans[:, 0] + 1
+    gap = lengths.sum() * min(0.02, 0.15 / len(names))
+    edges = np.append(0, np.cumsum(lengths + gap))
+    at = edges[codes] + gap / 2 + 0.5 + positions - spans[codes, 0]
+    ticks: dict[float, str] = {}
+    # The longest chromosomes are named first, and no name comes too close to another.
+    for i in np.argsort(-lengths, kind="stable")[:_MOST_STRIPES]:
+        centre = float(edges[i : i + 2].mean())
+        if all(abs(centre - other) > 0.045 * edges[-1] for other in ticks):
+            ticks[centre] = short(names[i], 15)
+    ticks = dict(sorted(ticks.items()))
+    room = np.diff(list(ticks)).min(initial=edges[-1]) / edges[-1]
+    crowding = (1 + max(map(len, ticks.values()))) / room
+    striped = range(1, len(names), 2) if len(names) <= _MOST_STRIPES else ()
+    x = Axis("chromosome", 0, edges[-1], ticks, crowding=crowding)
+    return x, np.split(at, cuts), [list(edges[i : i + 2]) for i in striped]

@@ -1,0 +1,159 @@
+"""Observed allele frequencies: all loci together, and single loci against the model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise, zip_longest
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.errors import InputError
+from abcpass.report.drawing.axes import Axis, axis_over
+from abcpass.report.drawing.colours import GREY, INK, PALE, SERIES
+from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, strands
+from abcpass.report.loci import Loci
+from abcpass.report.runs import Run
+from abcpass.report.wording import estimate, short
+from abcpass.wrightfisher.model import trajectories_for
+from abcpass.wrightfisher.predictive import posterior_batch
+
+_FREQUENCY = Axis("allele frequency", -0.04, 1.04, {0: "0", 0.5: "0.5", 1: "1"})
+_MOST_LINES, _MOST_REPLICATES = 100, 6
+_TOP_LOCI, _TOP_MISFITS, _SIMULATIONS = 12, 4, 512
+_NAMED = SERIES[:5]
+
+
+def _generations(runs: list[Run]) -> Axis:
+    return axis_over("generation", *(run.loci.experiment.generations for run in runs), whole=True)
+
+
+def _observed(loci: Loci, rows: NDArray, columns: slice) -> tuple[NDArray, NDArray]:
+    """Generations and frequencies, a row for each locus. Missing samples move to the end."""
+    data = loci.experiment
+    counts, depths = data.counts[rows, columns], data.depths[rows, columns]
+    order = np.argsort(depths == 0, axis=1, kind="stable")
+    frequencies = np.where(depths > 0, counts / np.maximum(depths, 1), np.nan)
+    return data.generations[columns][order], np.take_along_axis(frequencies, order, 1)
+
+
+def _in_turn(lists: list[NDArray], most: int) -> list[str]:
+    """The first names of each run's list, taken in turn."""
+    merged = (name for names in zip_longest(*(own[:most] for own in lists)) for name in names)
+    return list(dict.fromkeys(name for name in merged if name is not None))[:most]
+
+
+def trajectories(runs: list[Run]) -> Chart | None:
+    if not runs[0].is_wrightfisher:
+        return None
+    ranked = [run.loci.ranking[run.loci.significant[run.loci.ranking]] for run in runs]
+    leading = [run.loci.names[rows] for run, rows in zip(runs, ranked, strict=True)]
+    colours = dict(zip(_in_turn(leading, len(_NAMED)), _NAMED, strict=False))
+    panels, caption = [], "Frequencies as observed. The clearest significant loci are in colour."
+    is_cut = False
+    for run, significant in zip(runs, ranked, strict=True):
+        loci, bounds = run.loci, run.loci.experiment.replicate_bounds()
+        is_named = np.array([name in colours for name in loci.names[significant]], bool)
+        groups = [
+            (np.flatnonzero(loci.estimated & ~loci.significant), PALE, 1.0, "not significant"),
+            (significant[~is_named], GREY, 1.2, "other significant loci"),
+        ]
+        is_cut |= any(len(rows) > _MOST_LINES for rows, *_ in groups)
+        for row in significant[is_named]:
+            groups.append((np.array([row]), colours[loci.names[row]], 2.2, short(loci.names[row])))
+        for first, end in pairwise(bounds[: _MOST_REPLICATES + 1]):
+            marks: list[Mark] = []
+            for rows, colour, size, label in groups:
+                some = rows[:: max(-(-len(rows) // _MOST_LINES), 1)]
+                lines = strands(*_observed(loci, some, slice(first, end)))
+                marks.append(Line(*lines, colour, size=size, label=label))
+            name = f"replicate {short(loci.experiment.replicates[first])}" * (len(bounds) > 2)
+            panels.append(Panel(run.named(name), _generations(runs), _FREQUENCY, marks))
+    if is_cut:
+        caption += f" Of each grey kind, at most {_MOST_LINES} evenly spaced loci are drawn."
+    if any(len(run.loci.experiment.replicate_bounds()) > _MOST_REPLICATES + 1 for run in runs):
+        caption += f" Only the first {_MOST_REPLICATES} replicates are drawn."
+    return Chart("Trajectories", caption, panels, "wide" if len(panels) == 1 else "plain")
+
+
+def top_loci(runs: list[Run]) -> list[str]:
+    """The first loci of the ranking, then the worst misfits."""
+    best, worst = [], []
+    for loci in (run.loci for run in runs):
+        best.append(loci.names[loci.ranking[loci.estimated[loci.ranking]]])
+        misfits = np.flatnonzero(loci.misfit)
+        if "p_fit" in loci.table:
+            misfits = misfits[np.argsort(loci.table["p_fit"].to_numpy()[misfits], kind="stable")]
+        worst.append(loci.names[misfits])
+    misfit = _in_turn(worst, _TOP_MISFITS)
+    leading = _in_turn(best, _TOP_LOCI)
+    for name in reversed(leading.copy()):
+        if len({*leading, *misfit}) > _TOP_LOCI and name not in misfit:
+            leading.remove(name)
+    return list(dict.fromkeys(leading + misfit))
+
+
+def predictive(runs: list[Run], names: Sequence[str] | None = None) -> Chart | None:
+    if not runs[0].is_wrightfisher:
+        return None
+    names = top_loci(runs) if names is None else names
+    marks: dict[str, list[Mark]] = {name: [] for name in names}
+    notes: dict[str, list[str]] = {name: [] for name in names}
+    for run in runs:
+        rows = run.units.index.get_indexer(list(marks))
+        rows = rows[(rows >= 0) & run.loci.estimated[rows]]
+        for row, band in zip(rows, _bands(run.loci, rows), strict=True):
+            name, own = run.loci.names[row], run.units.iloc[row]
+            marks[name] += _against_band(run, row, band)
+            figures = estimate(own["s_median"], own["s_lower"], own["s_upper"])
+            notes[name].append(run.named(f"s = {figures}"))
+            notes[name] += [run.named(own["flags"].replace(",", ", "))] if own["flags"] else []
+    if lacking := [name for name in marks if not marks[name]]:
+        raise InputError(f"no locus named {lacking[0]!r} has an estimate")
+    x = _generations(runs)
+    panels = [Panel(short(n), x, _FREQUENCY, marks[n], tuple(notes[n])) for n in marks]
+    caption = (
+        "The clearest loci, and the worst misfits if there are any. A band holds 95% of the "
+        "samples simulated from the locus's posterior, from its first usable sample on; each "
+        "replicate has its own. One sample in twenty may fall outside by chance. A misfit may stay "
+        "inside, since the check of fit looks at the steps between samples."
+    )
+    return Chart("Data against the model", caption, panels, "small") if panels else None
+
+
+def _bands(loci: Loci, rows: NDArray) -> NDArray:
+    """Predictive quantiles of the frequency, as (locus, lower or upper, sample)."""
+    if not len(rows):
+        return np.empty(0)
+    source = trajectories_for(loci.experiment.take(rows), loci.assumptions)
+    rng = np.random.default_rng(loci.result.info["seed"])
+    own = np.repeat(np.arange(len(rows)), _SIMULATIONS)
+    picks = rng.integers(loci.draws["s"][..., 0].size, size=len(own))
+    batch = posterior_batch(loci.draws, loci.assumptions.priors, loci.columns[rows][own], picks)
+    counts = source.simulate({**batch, "locus": own}, rng).reshape(len(rows), _SIMULATIONS, -1)
+    depths = np.where(source.design.depths > 0, source.design.depths.astype(float), np.nan)
+    return np.moveaxis(np.quantile(counts.astype(float), [0.025, 0.975], axis=1) / depths, 0, 1)
+
+
+def _against_band(run: Run, row: int, band: NDArray) -> list[Mark]:
+    data = run.loci.experiment
+    bounds = data.replicate_bounds()
+    replicates = len(bounds) - 1
+    depths = np.where(data.depths[row] > 0, data.depths[row], np.nan)
+    times, seen = data.generations, data.counts[row] / depths
+    bands: list[Mark] = []
+    lines: list[Mark] = []
+    for own in np.split(np.arange(len(times)), bounds[1:-1]):
+        used, read = own[np.isfinite(band[0, own])], own[np.isfinite(seen[own])]
+        alpha, label = 0.24 / replicates**0.6, run.named("95% predictive band")
+        lower, upper = band[:, used]
+        bands.append(Band(times[used], upper, run.colour, floor=lower, alpha=alpha, label=label))
+        lines.append(Line(times[read], seen[read], run.colour, size=1.2))
+    outside = (seen < band[0]) | (seen > band[1])
+    size, label = 5 if len(times) <= 30 else 3, run.named("observed")
+    return [
+        *bands,
+        *lines,
+        Dots(times[~outside], seen[~outside], run.colour, size=size, label=label),
+        Dots(times[outside], seen[outside], INK, size=size + 1, shape="square", label="outside"),
+    ]

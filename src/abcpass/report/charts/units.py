@@ -1,0 +1,35 @@
+"""Every unit's estimates."""
+
+from __future__ import annotations
+
+from abcpass.report.charts.genome import FEW, in_order
+from abcpass.report.drawing.axes import axis_over
+from abcpass.report.drawing.marks import Chart, Dots, Mark, Panel, intervals
+from abcpass.report.runs import Run
+from abcpass.report.wording import short
+
+
+def units(runs: list[Run]) -> Chart | None:
+    """A panel for each parameter of the plate, apart from the s that `genome` shows."""
+    names = dict.fromkeys(name for run in runs for name in run.info["per_unit"])
+    if runs[0].is_wrightfisher:
+        del names["s"]
+    if not names:
+        return None
+    panels = [_panel([run for run in runs if name in run.info["per_unit"]], name) for name in names]
+    title = "Dominance at each locus" if runs[0].is_wrightfisher else "Estimates for each unit"
+    caption = "Posterior medians; vertical lines are 95% intervals."
+    return Chart(title, caption, panels, "wide")
+
+
+def _panel(runs: list[Run], name: str) -> Panel:
+    x, places = in_order(short(runs[0].info["plate"]), [run.units.index for run in runs])
+    are_few = sum(map(len, places)) <= FEW
+    marks: list[Mark] = []
+    for run, at in zip(runs, places, strict=True):
+        median, lower, upper = (run.units[f"{name}_{k}"] for k in ("median", "lower", "upper"))
+        if are_few:
+            marks.append(intervals(at, lower, upper, run.colour))
+        marks.append(Dots(at, median, run.colour, size=6 if are_few else 3, label=run.label))
+    log = all(run.is_on_log_scale(name) for run in runs)
+    return Panel("", x, axis_over(short(name), *(mark.y for mark in marks), log=log), marks)

@@ -1,0 +1,119 @@
+"""The report's pictures as Matplotlib figures. One that does not apply raises an InputError."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from abcpass.errors import InputError
+from abcpass.report.charts.convergence import convergence, traces
+from abcpass.report.charts.dfe import dfe
+from abcpass.report.charts.genome import genome
+from abcpass.report.charts.posteriors import joint, posteriors
+from abcpass.report.charts.tracking import statistics
+from abcpass.report.charts.trajectories import predictive, trajectories
+from abcpass.report.charts.units import units
+from abcpass.report.drawing.marks import Chart
+from abcpass.report.runs import Results, Run, as_runs
+from abcpass.results.files import make_folder, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Builder = Callable[[list[Run]], Chart | None]
+
+CHARTS: dict[str, Builder] = {
+    "posteriors": posteriors,
+    "dfe": dfe,
+    "joint": joint,
+    "genome": genome,
+    "trajectories": trajectories,
+    "units": units,
+    "predictive": predictive,
+    "traces": traces,
+    "convergence": convergence,
+    "statistics": statistics,
+}
+_WRIGHT_FISHER = "a Wright-Fisher run"
+
+
+def _drawn(chart: Chart, runs: list[Run]) -> Figure:
+    from abcpass.report.drawing.figure import draw
+
+    # A figure travels without the page's verdict.
+    doubts = (run.named("NOT converged") for run in runs if not run.result.converged)
+    return draw(chart, "; ".join(doubts))
+
+
+def _plot(results: Results, build: Builder, needs: str = "") -> Figure:
+    runs = as_runs(results)
+    if (chart := build(runs)) is None:
+        raise InputError(f"this figure needs {needs}")
+    return _drawn(chart, runs)
+
+
+def save_figures(results: Results, folder: Path, formats: Sequence[str]) -> None:
+    """Every figure that applies, under its name, in each of these formats."""
+    runs = as_runs(results)
+    make_folder(folder)
+    for name, build in CHARTS.items():
+        if chart := build(runs):
+            figure = _drawn(chart, runs)
+            for suffix in dict.fromkeys(formats):
+                with replacing(folder / f"{name}.{suffix}") as draft:
+                    figure.savefig(draft, format=suffix, dpi=300)
+
+
+def plot_posteriors(results: Results) -> Figure:
+    """Posterior against prior for ne and every other parameter outside the plate."""
+    return _plot(results, posteriors, "an inferred parameter outside the plate")
+
+
+def plot_dfe(results: Results) -> Figure:
+    """The distribution of fitness effects, with its 95% band and its prior."""
+    return _plot(results, dfe, f"{_WRIGHT_FISHER} with a DFE")
+
+
+def plot_joint(results: Results) -> Figure:
+    """The joint posterior of the DFE's parameters, or of a model's most correlated pairs."""
+    needs = "two inferred parameters outside the plate; in a Wright-Fisher run, two of the DFE"
+    return _plot(results, joint, needs)
+
+
+def plot_genome(results: Results) -> Figure:
+    """ne·s along the genome, with significant loci and misfits marked."""
+    return _plot(results, genome, _WRIGHT_FISHER)
+
+
+def plot_trajectories(results: Results) -> Figure:
+    """The observed allele frequencies, with significant loci standing out."""
+    return _plot(results, trajectories, _WRIGHT_FISHER)
+
+
+def plot_predictive(results: Results, *, loci: Sequence[str] | None = None) -> Figure:
+    """Data against the 95% predictive band: of the loci named, or of the top loci and misfits."""
+    names = None if loci is None else [loci] if isinstance(loci, str) else list(map(str, loci))
+    return _plot(results, partial(predictive, names=names), f"{_WRIGHT_FISHER} and a locus")
+
+
+def plot_units(results: Results) -> Figure:
+    """The estimates for each unit of the plate; in a Wright-Fisher run, each locus's dominance."""
+    return _plot(results, units, f"a plate, or {_WRIGHT_FISHER} with free dominance")
+
+
+def plot_traces(results: Results) -> Figure:
+    """The chains of the parameters outside the plate, and of the unit with the lowest ESS."""
+    return _plot(results, traces)
+
+
+def plot_convergence(results: Results) -> Figure:
+    """Every parameter's ESS and R-hat, and its moves per simulation and per sweep."""
+    return _plot(results, convergence)
+
+
+def plot_statistics(results: Results) -> Figure:
+    """Simulated statistics against the parameters that they stand for."""
+    needs = f"{_WRIGHT_FISHER}, or a run that recorded its statistics in the group 'tracking'"
+    return _plot(results, statistics, needs)

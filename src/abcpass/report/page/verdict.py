@@ -1,0 +1,125 @@
+"""The opening words: whether a run can be believed, and what to do if not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from abcpass.report.runs import Run
+from abcpass.report.wording import counted, number
+from abcpass.results.diagnostics import GOOD_RHAT
+
+State = Literal["good", "unknown", "caution", "bad"]
+
+_DOUBTS = "unconverged|at_prior_bound|approximate|not_run"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`advice` may end in a `command`."""
+
+    state: State
+    title: str
+    facts: str
+    advice: str = ""
+    command: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    state: State
+    headline: str
+    findings: list[Finding]
+    warnings: list[str]
+
+
+def verdict_on(run: Run) -> Verdict:
+    """It is good only if both findings are, and there is no warning and no flag of doubt."""
+    convergence, fit = _convergence(run), _fit(run)
+    state: State
+    if convergence.state == "bad":
+        state, headline = "bad", "Do not rely on this run: it did not converge."
+    elif fit.state == "bad":
+        state, headline = "bad", "The run converged, but the model does not fit the data."
+    elif run.result.warnings or _flagged(run, _DOUBTS) or fit.state == "caution":
+        state, headline = "caution", "The run converged, but some results need care."
+    elif fit.state == "unknown":
+        state, headline = "unknown", "The run converged. Whether the model fits was not checked."
+    else:
+        state, headline = "good", "The run converged, and the model fits the data."
+    return Verdict(state, headline, [convergence, fit], run.result.warnings)
+
+
+def _flagged(run: Run, words: str) -> int:
+    tables = (run.parameters.loc[list(run.draws)], run.units)
+    return sum(int(table["flags"].str.contains(words).sum()) for table in tables if len(table))
+
+
+def _mixing(run: Run) -> str:
+    """The worst global figures, and the typical unit's."""
+    parts = []
+    if len(table := run.parameters) and table[["ess", "rhat"]].notna().all(axis=None):
+        whose = "Global parameters" if len(run.units) else "Parameters"
+        ess, rhat = number(table["ess"].min()), table["rhat"].max()
+        parts.append(f"{whose}: ESS at least {ess}, R-hat at most {rhat:.3f}.")
+    if len(table := run.units) and table["ess"].notna().any():
+        ess, rhat = number(table["ess"].median()), table["rhat"].median()
+        parts.append(f"Median {run.unit_words[0]}: ESS {ess}, R-hat {rhat:.3f}.")
+    parts.append(f"The targets are {run.info['target_ess']:,} and {GOOD_RHAT}.")
+    if run.info["chains"] == 1 and run.info["method"] != "rejection":
+        parts.append("With one chain, R-hat compares only its two halves.")
+    return " ".join(parts)
+
+
+def _convergence(run: Run) -> Finding:
+    info, stop = run.info, run.info["stop"]
+    if not (run.result.converged and info["warmup_finished"]):
+        advice, command = f"Run it again with a larger max_{stop}.", ""
+        if "command" in info:
+            advice, command = "Go on from its folder:", f"abcpass resume DIR --max-{stop} MORE"
+        if not info["warmup_finished"]:
+            facts = f"The budget on {stop} ended in warm-up, so nothing below is the posterior."
+            return Finding("bad", "Ended in warm-up", facts, advice, command)
+        facts = f"The budget on {stop} ended first. {_mixing(run)}"
+        if missing := _flagged(run, "not_run"):
+            facts += f" It left {counted(missing, *run.unit_words)} without estimates."
+        return Finding("bad", "Not converged", facts, advice, command)
+    if lagging := _flagged(run, "unconverged"):
+        advice = "Do not rely on those flagged unconverged, or run longer"
+        command = f"abcpass resume DIR --ess {2 * info['target_ess']}" if "command" in info else ""
+        title = f"Converged, apart from {counted(lagging, *run.unit_words)}"
+        return Finding("caution", title, _mixing(run), advice + ".:"[bool(command)], command)
+    return Finding("good", "Converged", _mixing(run))
+
+
+def _fit(run: Run) -> Finding:
+    checks = run.info.get("wrightfisher", {}).get("checks")
+    if not run.info["warmup_finished"]:
+        return Finding("unknown", "Fit not judged", "That needs draws from the posterior.")
+    if not checks or not checks["tested"]:
+        advice = "Simulate from the posterior, and compare what comes out with your data."
+        if _flagged(run, "approximate"):
+            facts = "The model seldom comes near the observation."
+            return Finding("caution", "The model may not fit", facts, advice)
+        facts = "Convergence does not show that the model describes the data."
+        return Finding("unknown", "Fit not checked", facts, advice)
+
+    tested, linkage = counted(checks["tested"], "locus", "loci"), checks["linkage"]
+    share = f"{checks['misfits']:,} of {tested}"
+    if not checks["fits"]:
+        advice = "Do not rely on loci flagged misfit, and look at their data below."
+        return Finding("bad", "The model does not fit", f"No constant s describes {share}.", advice)
+    facts = f"None of the {tested} fails" if checks["tested"] > 1 else "The locus passes"
+    facts += " the predictive check."
+    if checks["misfits"]:
+        facts = f"The predictive check flags {share} as misfit, no more than chance explains."
+    if linkage and linkage["linked"]:
+        facts += f" But neighbours move together (correlation {linkage['correlation']:.2f})."
+        return Finding("caution", "Loci are linked", facts, "Read s as marking a region.")
+    facts += " Neighbours show no sign of linkage." if linkage else " Linkage was not checked."
+    if not run.result.converged:
+        return Finding("unknown", "No sign of misfit so far", facts)
+    if _flagged(run, "approximate"):
+        facts += " But the model seldom comes near some of the data."
+        return Finding("caution", "The model may not fit", facts)
+    return Finding("good", "The model fits", facts)

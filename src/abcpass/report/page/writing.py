@@ -1,0 +1,60 @@
+"""Putting the page together."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import os
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from abcpass.report.drawing import svg
+from abcpass.report.figures import CHARTS
+from abcpass.report.page import methods, tables
+from abcpass.report.page.verdict import verdict_on
+from abcpass.report.runs import Results, as_runs
+from abcpass.report.wording import visible
+from abcpass.results.files import replacing
+
+
+def write_html(results: Results, path: str | os.PathLike[str]) -> None:
+    """Write the report as one file that needs no network. It replaces a file at `path`."""
+    runs = as_runs(results)
+    page = _template().render(
+        runs=runs,
+        verdicts=[verdict_on(run) for run in runs],
+        charts={name: build(runs) for name, build in CHARTS.items()},
+        parameters=tables.parameter_table(runs),
+        acceptance=tables.acceptance_table(runs),
+        units=tables.unit_table(runs),
+    )
+    with replacing(Path(path)) as partial:
+        partial.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+@cache
+def _template() -> Template:
+    folder = files(__package__) / "templates"
+    script, style = ((folder / name).read_text("utf-8") for name in ("tables.js", "page.css"))
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,
+    )
+    environment.filters["visible"] = visible
+    environment.globals.update(
+        svg=svg,
+        methods=methods,
+        rows_a_page=tables.ROWS_A_PAGE,
+        script=script,
+        style=style,
+        # The browser runs the script with this hash and no other, whatever a name may hold.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    return environment.get_template("page.html")
