@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.model.conditioned import Conditioned
+from abcpass.model.estimator import Estimator
 from abcpass.model.priors import from_working_scale, inner_quantile, to_working_scale
 from abcpass.results.diagnostics import rhat
 from abcpass.sampling.blocks import Block, make_blocks
 from abcpass.sampling.hyper import hyper_updates
+from abcpass.sampling.matching import ESTIMATOR_TOLERANCE
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.sampling.scheme import Lab, Plan, Trial
@@ -51,10 +52,9 @@ class Adaptive:
             frozen = _chains_agree(lab.problem, trial)
 
         phase = "last" if frozen else "measuring" if measured else "closing"
-        piloted = _simulate_pilots(lab, blocks, tunings, states, _NOISE_SIMULATIONS[phase])
         tuning: Arrays = {"measuring_stage": np.array(measured)}
-        for block, own, values in zip(blocks, tunings, piloted, strict=True):
-            own |= _scale_tolerance(block, values)
+        for block, own in zip(blocks, tunings, strict=True):
+            own |= _scale_tolerance(lab, block, own["pilot"], states, _NOISE_SIMULATIONS[phase])
             if trial is not None and measured:
                 own |= _settle_effort(block, trial, own, frozen)
             tuning |= named(block.name, **own)
@@ -149,39 +149,23 @@ def _settle_effort(block: Block, trial: Trial, own: Arrays, frozen: bool) -> Arr
     }
 
 
-def _scale_tolerance(block: Block, values: NDArray) -> Arrays:
-    """The unit of distance in each dimension, and the tolerance in that unit."""
-    if not isinstance(block.statistic, Conditioned):
-        noise = _robust_sd(values)
-        tolerance = _nominal_tolerance(block, noise.shape[1])
+def _scale_tolerance(
+    lab: Lab, block: Block, pilot: NDArray, states: list[Arrays], simulations: int
+) -> Arrays:
+    """The statistic's noise in each dimension, and the tolerance in units of it."""
+    if isinstance(block.statistic, Estimator):
+        noise, tolerance = np.ones((block.size, 1)), ESTIMATOR_TOLERANCE
     else:
-        main, slack = values[:, :-1], block.statistic.slack
-        # The noise that counts is that of the simulations most like the observation.
-        unlikeness = np.nan_to_num(np.abs(values[:, -1:]), nan=np.inf)
-        rank = values.shape[2] // 3
-        limit = np.maximum(slack, np.partition(unlikeness, rank)[..., rank : rank + 1])
-        noise = _robust_sd(np.where(unlikeness <= limit, main, np.nan))
+        jobs = [(block.name, pilot, states[i % len(states)], simulations // 4) for i in range(4)]
+        noise = _robust_sd(np.concatenate(lab.run(_simulate_at_pilot, jobs), axis=-1))
         tolerance = _nominal_tolerance(block, noise.shape[1])
-        noise = np.column_stack([noise, np.full(block.size, slack / tolerance)])
     return {"noise": noise, "tolerance": np.full(block.size, tolerance)}
-
-
-def _simulate_pilots(
-    lab: Lab, blocks: list[Block], tunings: list[Arrays], states: list[Arrays], simulations: int
-) -> list[NDArray]:
-    """Discrepancies at the pilot values, with the axes (item, dimension, simulation)."""
-    jobs = [
-        (block.name, own["pilot"], states[part % len(states)], simulations // 4)
-        for block, own in zip(blocks, tunings, strict=True)
-        for part in range(4)
-    ]
-    parts = lab.run(_simulate_at_pilot, jobs)
-    return [np.concatenate(parts[4 * i : 4 * i + 4], -1) for i in range(len(blocks))]
 
 
 def _simulate_at_pilot(
     problem: Problem, job: tuple[str, NDArray, Arrays, int], rng: np.random.Generator, meter: Meter
 ) -> NDArray:
+    """Discrepancies with the axes (item, dimension, simulation)."""
     name, pilot, state, simulations = job
     block = next(block for block in make_blocks(problem) if block.name == name)
     # The sum over many units is close to normal, and dear: fewer simulations will do.

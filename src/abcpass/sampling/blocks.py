@@ -40,19 +40,28 @@ class Block(ABC):
         """A new state with these values for the items."""
         return {**state, self.name: values.reshape(np.shape(state[self.name]))}
 
+    def observe(self, state: Arrays, pilot: NDArray) -> NDArray:
+        """The observed statistic, with a row for each item. It sees the pilot, not the state."""
+        every_unit = self.problem.rows(self.put(state, pilot), np.arange(self.problem.units))
+        return self.summarise(self.problem.observed, every_unit)
+
     def discrepancy(
-        self, state: Arrays, pilot: NDArray, rng: np.random.Generator, meter: Meter
+        self,
+        state: Arrays,
+        pilot: NDArray,
+        rng: np.random.Generator,
+        meter: Meter,
+        observed: NDArray | None = None,
     ) -> Discrepancy:
-        """The test of an update at this state. Its statistic sees the pilot, not the state."""
+        """The test of an update at this state. Pass `observed` if it is at hand."""
         problem, piloted = self.problem, self.put(state, pilot)
-        every_unit = problem.rows(piloted, np.arange(problem.units))
-        observed = self.summarise(problem.observed, every_unit)
+        target = self.observe(state, pilot) if observed is None else observed
         step = max(1, _MOST_CELLS // (self.cost * (problem.observed.shape[1] + len(state))))
 
         def compare(items: NDArray, values: NDArray) -> NDArray:
             params = problem.rows(piloted, self._units(items))
             trial = {**params, self.name: np.repeat(values, self.cost)}
-            return self.summarise(problem.simulate(trial, rng, meter), params) - observed[items]
+            return self.summarise(problem.simulate(trial, rng, meter), params) - target[items]
 
         def in_batches(items: NDArray, values: NDArray) -> NDArray:
             parts = (slice(first, first + step) for first in range(0, len(items), step))

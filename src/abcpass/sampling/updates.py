@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.model.priors import from_working_scale, to_working_scale
-from abcpass.sampling.blocks import Block, distances
+from abcpass.sampling.blocks import Block
+from abcpass.sampling.matching import measurer
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Arrays
 from abcpass.sampling.search import first_hits
@@ -56,10 +57,9 @@ class WindowUpdate:
         block, tuning, model = self.block, self.tuning, self.block.problem.model
         hierarchical = bool(model._parents[block.name])
         windows = Windows(block.prior(state), tuning["centre"], tuning["spread"], hierarchical)
-        discrepancy = block.discrepancy(state, tuning["pilot"], rng, meter)
         found = first_hits(
             lambda items: windows.propose(items, rng),
-            lambda items, values: distances(discrepancy(items, values), tuning["noise"][items]),
+            measurer(block, state, tuning, rng, meter),
             tuning["tolerance"],
             expected_tries=tuning["expected_tries"],
             most_tries=int(tuning["most_tries"]),
@@ -101,8 +101,7 @@ class WalkUpdate:
         moves = -rng.standard_exponential(block.size) < log_ratio
         items = np.flatnonzero(moves)
         if len(items):
-            discrepancy = block.discrepancy(state, tuning["pilot"], rng, meter)
-            lengths = distances(discrepancy(items, proposed[items]), tuning["noise"][items])
+            lengths = measurer(block, state, tuning, rng, meter)(items, proposed[items])
             moves[items] = lengths <= tuning["tolerance"][items]
         tally = named(block.name, tries=np.ones(block.size), moves=moves)
         return block.put(state, np.where(moves, proposed, current)), tally

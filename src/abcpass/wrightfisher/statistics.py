@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.model.conditioned import Conditioned
+from abcpass.model.estimator import Estimator
 from abcpass.model.model import Model, Statistic
 from abcpass.sampling.problem import Problem
 from abcpass.statistics.boosting import boost
@@ -17,8 +17,6 @@ from abcpass.statistics.linear import sufficient_combinations
 from abcpass.wrightfisher.trajectories import Batch, Trajectories
 
 _TRAINING_SIMULATIONS = 10_000
-# A simulation's information may be about half or twice the observed one.
-_INFORMATION_SLACK = 0.8
 
 
 def _unless_filtered(
@@ -30,32 +28,33 @@ def _unless_filtered(
     return np.where(source.passes(counts, batch["locus"]), values, np.inf)
 
 
-def one_step(source: Trajectories, name: str, counts: NDArray, batch: Batch) -> NDArray:
-    """Newton's step from the pilot value of s or h, and the log of its information.
+def one_step(
+    source: Trajectories, name: str, counts: NDArray, batch: Batch
+) -> tuple[NDArray, NDArray]:
+    """The estimate of s or h by one Newton step from the pilot value, and its precision.
 
     The bare score would not do: it is also near zero for an allele that is lost at once.
     """
     score, information, _ = source.scores(counts, batch, by=name)
     information += 1e-3
-    step = _unless_filtered(score / information, source, counts, batch)
-    return np.column_stack([step, np.log(information)])
+    # The kernel differentiates by hs.
+    lever = np.where(batch["s"] == 0, 1e-9, batch["s"]) if name == "h" else 1
+    estimates = batch[name] + score / (information * lever)
+    return _unless_filtered(estimates, source, counts, batch), information * lever**2
 
 
-def drift_score(source: Trajectories, model: Model, counts: NDArray, batch: Batch) -> NDArray:
-    """A locus's score for ne, about an s that is refitted as far as its prior allows."""
-    hyper = {name: batch[name][0] for name in model._hyper}
-    low, high = model._prior("s", hyper).ppf([0.16, 0.84])
-    return source.scores(counts, batch, tie=4 / (high - low) ** 2)[2]
+def drift_score(source: Trajectories, counts: NDArray, batch: Batch) -> NDArray:
+    """A locus's score for ne at the pilot value, about its current s."""
+    return source.scores(counts, batch)[2]
 
 
 def default_statistics(source: Trajectories, model: Model) -> dict[str, Statistic]:
-    statistics: dict[str, Statistic] = {
-        name: Conditioned(partial(one_step, source, name), _INFORMATION_SLACK)
-        for name in model._per_unit
+    return {
+        name: Estimator(partial(one_step, source, name))
+        if name in model._per_unit
+        else partial(drift_score, source)
+        for name in model._simulated
     }
-    if "ne" in model._simulated:
-        statistics["ne"] = partial(drift_score, source, model)
-    return statistics
 
 
 @dataclass(frozen=True)

@@ -70,15 +70,12 @@ class Trajectories:
         design = self.design
         return self.rule.passes(counts, design.depths[loci], design.starts[loci], design.bounds)
 
-    def scores(self, counts: NDArray, batch: Batch, by: str = "s", tie: float = 0.0) -> NDArray:
-        """Rows: the score and the information for `by` ("s" or "h"), and the score for log(1/ne).
-
-        In the last, `by` is integrated out under a normal prior of precision `tie`.
-        """
+    def scores(self, counts: NDArray, batch: Batch, by: str = "s") -> NDArray:
+        """Rows: the score and the information for `by` ("s" or "h"); the score for log(1/ne)."""
         from abcpass.wrightfisher.kernels.scores import scores
 
         design, loci = self.design, _indices(batch["locus"])
-        inputs = np.empty((6, len(loci)), np.float32)
+        inputs = np.empty((5, len(loci)), np.float32)
         inputs[0], inputs[1] = self.population.fitnesses(batch["s"], batch["h"])
         if by == "h":
             # The derivative by hs and not by h, which would vanish where s does.
@@ -87,7 +84,7 @@ class Trajectories:
             inputs[2], inputs[3] = 1, 2 * inputs[0]
         else:
             inputs[2], inputs[3] = batch["h"], 1
-        inputs[4], inputs[5] = 1 / (batch["ne"] * design.copy_factors[loci]), tie + 1e-6
+        inputs[4] = 1 / (batch["ne"] * design.copy_factors[loci])
         columns, out = self._columns(counts), np.empty((3, len(loci)), np.float32)
         self._spread(lambda *rows: scores(design, loci, inputs, columns, out, *rows), loci)
         return out

@@ -20,24 +20,20 @@ from abcpass.wrightfisher.kernels.compiling import LANES, helper, inlined, kerne
 from abcpass.wrightfisher.kernels.elementary import HALF, ONE, PI, TWO, ZERO, angle, frequencies
 
 _RAREST = float32(1e-10)
+# One locus that the model does not describe must not decide ne.
 _LARGEST_RESIDUAL = float32(4)
 
 # Rows of the lanes' working array. Constant offsets let LLVM see that they do not overlap.
 (
-    _HET, _HOM, _HET_SLOPE, _HOM_SLOPE, _INVERSE_COPIES, _TIE,
+    _HET, _HOM, _HET_SLOPE, _HOM_SLOPE, _INVERSE_COPIES,
     # Between samples, on the logit scale. The gain is the sensitivity to the last sample's state.
     _P, _Q, _GAIN, _SLOPE, _DRIFTED, _DRIFTED_SLOPE,
     # At the last sample, on the logit scale.
-    _VARIANCE, _VARIANCE_SLOPE, _VARIANCE_DRIFT, _MEAN_DRIFT, _SLOPE_DRIFT,
+    _VARIANCE, _VARIANCE_SLOPE, _VARIANCE_DRIFT, _MEAN_DRIFT,
     # The sample in hand, and then its prediction on the angle scale.
     _COUNT, _OTHER_COUNT, _PRECISION, _STARTS, _SEEN, _MEAN, _RESIDUAL, _ROOT_PQ, _RESPONSE,
     _SCORE, _INFORMATION, _DRIFT_SCORE, _ROWS,
-) = (row * LANES for row in range(30))  # fmt: skip
-
-# Rows of a sample's record, in units of its predictive sd.
-_MISS, _EDGE, _LEVER, _SHIFT, _LEVER_SHIFT, _DRIFT_SHARE, _DEBIT, _RECORD = (
-    row * LANES for row in range(8)
-)
+) = (row * LANES for row in range(28))  # fmt: skip
 
 
 @inlined
@@ -90,8 +86,8 @@ def _compare(work: Any, error: Any) -> None:
 
 
 @helper
-def _observe(work: Any, record: Any) -> None:
-    """Take in one sample, and record how it stood to the prediction."""
+def _observe(work: Any) -> None:
+    """Take in one sample, and add its terms to the scores."""
     for lane in range(LANES):
         p, q, root_pq = work[_P + lane], work[_Q + lane], work[_ROOT_PQ + lane]
         mean, seen, residual = work[_MEAN + lane], work[_SEEN + lane], work[_RESIDUAL + lane]
@@ -106,7 +102,6 @@ def _observe(work: Any, record: Any) -> None:
         variance_slope = _within(variance_slope, float32(1e7) * variance)
         slope = root_pq * work[_SLOPE + lane]
         mean_drift = _within(gain * work[_MEAN_DRIFT + lane], PI)
-        slope_drift = _within(gain * work[_SLOPE_DRIFT + lane], float32(1e7))
 
         starts, precision = work[_STARTS + lane] > ZERO, work[_PRECISION + lane] * response
         memory = ZERO if starts else ONE / (ONE + precision * variance)
@@ -124,16 +119,15 @@ def _observe(work: Any, record: Any) -> None:
         score = (slope * residual + variance_slope * surprise) * weight + HALF * debit * growth
         work[_SCORE + lane] += score
         work[_INFORMATION + lane] += slope * slope * weight
-        record[_MISS + lane] = residual * root_weight
-        record[_EDGE + lane] = HALF * debit * (q - p) / (root_pq * root_weight + _RAREST)
-        record[_LEVER + lane] = slope * root_weight
-        record[_SHIFT + lane] = mean_drift * root_weight
-        record[_LEVER_SHIFT + lane] = slope_drift * root_weight
-        record[_DRIFT_SHARE + lane], record[_DEBIT + lane] = variance_drift * weight, debit
+        miss = _within(residual * root_weight, _LARGEST_RESIDUAL)
+        edge = HALF * debit * (q - p) / root_pq
+        shifted = _within((miss * root_weight + edge) * mean_drift, _LARGEST_RESIDUAL)
+        work[_DRIFT_SCORE + lane] += (
+            variance_drift * weight * (HALF * miss * miss - debit) + shifted
+        )
 
         pull = weight * memory
         work[_MEAN_DRIFT + lane] = memory * mean_drift + variance_drift * pull * residual
-        work[_SLOPE_DRIFT + lane] = memory * slope_drift - variance_drift * pull * slope
         work[_SLOPE + lane] = memory * slope + variance_slope * pull * residual
         work[_VARIANCE_DRIFT + lane] = memory * memory * variance_drift
         work[_VARIANCE_SLOPE + lane] = memory * memory * variance_slope
@@ -156,28 +150,7 @@ def _set_out(work: Any) -> None:
         work[_VARIANCE + lane] *= stretch * stretch
         work[_VARIANCE_DRIFT + lane] *= stretch * stretch
         work[_MEAN_DRIFT + lane] *= stretch
-        work[_SLOPE_DRIFT + lane] *= stretch
         work[_GAIN + lane], work[_DRIFTED + lane], work[_DRIFTED_SLOPE + lane] = ONE, ZERO, ZERO
-
-
-@helper
-def _add_drift_score(work: Any, record: Any) -> None:
-    """Add one sample's score for log(1/N), with the selection parameter integrated out.
-
-    What is left depends little on the current s, so errors in s do not pass for drift.
-    """
-    for lane in range(LANES):
-        information = work[_INFORMATION + lane]
-        freedom = ONE / (information + work[_TIE + lane])
-        refit = work[_SCORE + lane] * freedom
-        lever, lever_shift = record[_LEVER + lane], record[_LEVER_SHIFT + lane]
-        share, miss = record[_DRIFT_SHARE + lane], record[_MISS + lane] - refit * lever
-        miss = _within(miss, _LARGEST_RESIDUAL)
-        shift = record[_SHIFT + lane] + refit * lever_shift
-        shifted = _within((miss + record[_EDGE + lane]) * shift, _LARGEST_RESIDUAL)
-        spent = (HALF * share * lever - lever_shift) * lever * freedom
-        score = share * (HALF * miss * miss - record[_DEBIT + lane]) + shifted
-        work[_DRIFT_SCORE + lane] += score + _within(spent * (TWO - information * freedom), ONE)
 
 
 @helper
@@ -198,10 +171,9 @@ def scores(
     """Fill `out` with the score and information for selection, and the score for log(1/N).
 
     The rows of `inputs` are the heterozygote's and the homozygote's fitness, their derivatives
-    by the selection parameter, 1/N, and the parameter's prior precision.
+    by the selection parameter, and 1/N.
     """
     work = np.zeros(_ROWS, float32)
-    records = np.empty((len(design.times), _RECORD), float32)
     locus = np.empty(LANES, np.uint64)
     for first_row in range(begin, end, LANES):
         rows = min(LANES, end - first_row)
@@ -223,11 +195,9 @@ def scores(
                 seen = counts[column, first_row : first_row + rows]
                 _load_sample(work, design, locus, replicate, column, seen)
                 _compare(work, float32(design.error_rate))
-                _observe(work, records[column])
+                _observe(work)
                 _set_out(work)
 
-        for column in range(len(design.times)):
-            _add_drift_score(work, records[column])
         for lane in range(rows):
             row = np.uint64(first_row + lane)
             out[0, row], out[1, row] = work[_SCORE + lane], work[_INFORMATION + lane]
