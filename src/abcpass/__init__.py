@@ -6,7 +6,7 @@ from abcpass._lazy import lazy_exports
 from abcpass.errors import AbcpassError, AbcpassWarning
 
 if TYPE_CHECKING:
-    from abcpass import wrightfisher
+    from abcpass import report, wrightfisher
     from abcpass.model.model import Model, Plate
     from abcpass.model.priors import IntegerUniform, LogUniform, Normal, Prior, Uniform
     from abcpass.results.result import Result, load
@@ -26,6 +26,7 @@ __all__ = [
     "Uniform",
     "check",
     "load",
+    "report",
     "sample",
     "wrightfisher",
 ]
@@ -39,6 +40,7 @@ __getattr__ = lazy_exports(
         ),
         **dict.fromkeys(("Result", "load"), "results.result"),
         "check": "sampling.check",
+        "report": "report",
         "sample": "sampling.sample",
         "wrightfisher": "wrightfisher",
     },

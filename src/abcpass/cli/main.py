@@ -28,6 +28,7 @@ _COMMANDS = {
     "wf convert": "convert",
     "wf check": "check",
     "resume": "resume",
+    "report": "report",
 }
 
 

@@ -20,10 +20,16 @@ def write_result(result: Result, arguments: argparse.Namespace, units_file: str)
 
     folder = Path(arguments.out)
     result.info["command"] = shlex.join(["abcpass", *arguments.words])
+    # A resumed run must not keep the report of its earlier, shorter self.
+    (folder / "report.html").unlink(missing_ok=True)
     result.save(folder / "posterior.nc")
     write_table(result.parameters, folder / "parameters.tsv")
     if "units" in result.groups:
         write_table(result.units, folder / units_file)
+    if not arguments.no_report:
+        from abcpass.report import write_html
+
+        write_html(result, folder / "report.html")
 
 
 def plain(text: str) -> str:
