@@ -1,0 +1,1 @@
+"""The schemes and updates behind `abcpass.sample`, for any simulator."""

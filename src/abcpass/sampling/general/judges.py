@@ -1,0 +1,169 @@
+"""The statistics by which updates judge a simulation: given by the user, or learned."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from math import prod, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.errors import InputError
+from abcpass.model.model import Statistic
+from abcpass.sampling.general.batches import count_of, rows_of
+from abcpass.sampling.problem import Arrays, Problem
+from abcpass.statistics.features import Features
+
+#: From summaries (try, unit, statistic) to their gaps from the observation (try, dimension).
+Gaps = Callable[[NDArray], NDArray]
+
+
+@dataclass(frozen=True)
+class _Subset:
+    positions: NDArray
+
+    def __call__(self, summaries: NDArray, _: Mapping[str, Any]) -> NDArray:
+        return summaries[:, self.positions]
+
+
+def given_statistic(problem: Problem, name: str) -> Statistic:
+    """The model's statistic for a parameter, as a function."""
+    given, width = problem.model.statistics[name], problem.observed.shape[1]
+    if callable(given):
+        return given
+    known = {label: place for place, label in enumerate(problem.names)}
+    chosen = np.array(given, object)
+    places = [known.get(item) if isinstance(item, str) else item for item in chosen.flat]
+    if not places or not all(type(p) in (int, np.int64) and 0 <= p < width for p in places):
+        names = f" or from {', '.join(problem.names[:20])}" if problem.names else ""
+        raise InputError(
+            f"the statistics of {name!r} are {given!r}; give a function, or choose from the "
+            f"positions 0 to {width - 1}{names}"
+        )
+    return _Subset(np.reshape(places, chosen.shape))
+
+
+class Given:
+    """One element's statistic. Its function sees `pilot` for that element, not its value."""
+
+    def __init__(self, problem: Problem, name: str, index: int, pilot: float):
+        self._problem, self._name, self._index, self._pilot = problem, name, index, pilot
+        self._function = given_statistic(problem, name)
+        self._shape = problem.model._typical[name].shape
+
+    def at(self, state: Arrays) -> Gaps:
+        """For tries that differ from this state in this element alone."""
+        rows = cache(lambda count: self._rows(state, {}, count))
+        observed = self._terms(self._problem.observed[None], rows(1))
+        return lambda summaries: self._terms(summaries, rows(len(summaries))) - observed
+
+    def of_batch(self, summaries: NDArray, batch: Arrays) -> NDArray:
+        """The statistic itself, where every try has its own state."""
+        return self._terms(summaries, self._rows({}, batch, count_of(batch)))
+
+    def is_plausible(self, summaries: NDArray) -> NDArray[np.bool_]:
+        return np.ones(len(summaries), bool)
+
+    def _rows(self, state: Arrays, batch: Arrays, count: int) -> Arrays:
+        rows = rows_of(self._problem, state, batch, count)
+        own = rows[self._name]
+        own.reshape(len(own), -1)[:, self._index] = self._pilot
+        return rows
+
+    def _terms(self, summaries: NDArray, rows: Arrays) -> NDArray:
+        flat = summaries.reshape(-1, summaries.shape[2])
+        terms = np.asarray(self._function(flat, rows), float)
+        wanted = (len(flat), *self._shape)
+        if terms.shape[: len(wanted)] != wanted:
+            raise InputError(
+                f"the statistic of {self._name!r} has the shape {terms.shape} for {len(flat)} rows "
+                f"of summaries; it should be {wanted}, with one more axis if it has several parts"
+            )
+        terms = terms.reshape(len(flat), prod(self._shape), -1)[:, self._index]
+        # A function might make a number of a simulation that is missing.
+        terms = np.where(np.isnan(flat[:, :1]), np.nan, terms)
+        return terms.reshape(*summaries.shape[:2], -1).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Linear combinations of all units' features. `weights` is (unit and feature, dimension)."""
+
+    features: Features
+    weights: NDArray
+
+    def at(self, _: Arrays) -> Gaps:
+        return self.gaps
+
+    def of_batch(self, summaries: NDArray, _: Arrays) -> NDArray:
+        return self.gaps(summaries)
+
+    def gaps(self, summaries: NDArray) -> NDArray:
+        return self.features(summaries).reshape(len(summaries), -1).dot(self.weights)
+
+    def is_plausible(self, summaries: NDArray) -> NDArray[np.bool_]:
+        # Among many units, one is always far off by chance.
+        if summaries.shape[1] > 1:
+            return np.ones(len(summaries), bool)
+        return self.features.is_plausible(summaries)[:, 0]
+
+
+@dataclass(frozen=True)
+class Whole:
+    """All the summaries, as the baselines use them."""
+
+    observed: NDArray
+
+    def at(self, _: Arrays) -> Gaps:
+        return lambda summaries: (summaries - self.observed).reshape(len(summaries), -1)
+
+    def is_plausible(self, summaries: NDArray) -> NDArray[np.bool_]:
+        return np.ones(len(summaries), bool)
+
+
+@dataclass(frozen=True)
+class LearnedForUnits:
+    """A per-unit parameter's statistic. `weights` is (unit, feature, dimension)."""
+
+    features: Features
+    weights: NDArray
+    plate: str
+
+    def __call__(self, summaries: NDArray, params: Mapping[str, Any]) -> NDArray:
+        units = params[self.plate]
+        terms = np.einsum("rf,rfd->rd", self.features(summaries, units), self.weights[units])
+        return np.where(self.features.is_plausible(summaries, units)[:, None], terms, np.inf)
+
+
+@dataclass(frozen=True)
+class Test:
+    """A simulation hits if its gaps, in units of `noise`, are no longer than the tolerance."""
+
+    judge: Given | Learned | Whole
+    noise: NDArray
+    tolerance: float
+
+    def at(self, state: Arrays) -> Callable[[NDArray, float], tuple[int, float]]:
+        """`best(summaries, limit)`: the first hit or else the closest miss, with its distance.
+
+        The distance is infinite if no simulation is closer than `limit`.
+        """
+        gaps, noise, tolerance = self.judge.at(state), self.noise, self.tolerance
+        is_plausible = self.judge.is_plausible
+
+        def best(summaries: NDArray, limit: float) -> tuple[int, float]:
+            if len(summaries) == 1:
+                scaled = gaps(summaries)[0] / noise
+                length = sqrt(scaled.dot(scaled))
+                return 0, length if length <= limit and is_plausible(summaries)[0] else np.inf
+            scaled = gaps(summaries) / noise
+            lengths = np.sqrt(np.einsum("td,td->t", scaled, scaled))
+            lengths = np.where((lengths <= limit) & is_plausible(summaries), lengths, np.inf)
+            # All hits tie, so that the first one wins and not the closest.
+            row = int(np.maximum(lengths, tolerance).argmin())
+            return row, float(lengths[row])
+
+        return best

@@ -1,0 +1,95 @@
+"""Summary statistics made fit for a linear model: centred on the observation, scaled and tamed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.statistics.boosting import boost
+from abcpass.statistics.boxcox import BoxCox
+from abcpass.statistics.scales import quantile, robust_size, root_mean_square
+
+# Noise whose sd is this many times its robust sd has heavy tails.
+_HEAVY = 1.6
+_EVERY = slice(None)
+
+
+@dataclass(frozen=True)
+class Features:
+    """Summaries end in the axes (unit, statistic), or are rows with `units` naming their units.
+
+    The observation's features are zero.
+    """
+
+    observed: NDArray
+    scales: NDArray
+    #: The statistics whose tails are drawn in by the inverse hyperbolic sine.
+    heavy: NDArray
+    #: For each unit, the largest standardised gap at which a simulation is still plausible.
+    reach: NDArray
+    boosted: bool = False
+    boxcox: BoxCox | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        summaries: NDArray,
+        observed: NDArray,
+        *,
+        noise: NDArray | None = None,
+        boosted: bool = False,
+        boxcox_on: NDArray | None = None,
+    ) -> Features:
+        """`noise` shows the tails, by default the summaries. `boxcox_on` holds the parameters."""
+        gaps = summaries - observed
+        scales = robust_size(gaps)
+        noise = gaps if noise is None else noise
+        is_heavy = root_mean_square(noise) > _HEAVY * robust_size(noise)
+        heavy = np.flatnonzero(is_heavy.mean(axis=0) > 0.5)
+        plain = cls(observed, np.where(scales > 0, scales, 1), heavy, np.zeros(len(observed)))
+        reach = 2 * quantile(np.abs(plain.standardise(summaries)).max(axis=-1), 0.99)
+        features = replace(plain, reach=np.nan_to_num(reach, nan=np.inf), boosted=boosted)
+        if boxcox_on is None:
+            return features
+        values = features(summaries)
+        usable = ~np.isnan(values[..., 0])
+        return replace(features, boxcox=BoxCox.fit(values[usable], boxcox_on[usable]))
+
+    def standardise(self, summaries: NDArray, units: Any = _EVERY) -> NDArray:
+        gaps = (summaries - self.observed[units]) / self.scales[units]
+        if len(self.heavy):
+            gaps[..., self.heavy] = np.arcsinh(gaps[..., self.heavy])
+        return gaps
+
+    def __call__(self, summaries: NDArray, units: Any = _EVERY) -> NDArray:
+        values = self.standardise(summaries, units)
+        if self.boosted:
+            values = boost(values.reshape(-1, values.shape[-1])).reshape(*values.shape[:-1], -1)
+        if self.boxcox is not None:
+            with np.errstate(over="ignore"):
+                values = self.boxcox(values) - self.boxcox(np.zeros(values.shape[-1]))
+        return values
+
+    def is_plausible(self, summaries: NDArray, units: Any = _EVERY) -> NDArray[np.bool_]:
+        """A combination can match far from the observation, where the model bends back."""
+        return np.abs(self.standardise(summaries, units)).max(axis=-1) <= self.reach[units]
+
+    def pack(self) -> dict[str, NDArray]:
+        is_heavy = np.isin(np.arange(self.scales.shape[1]), self.heavy)
+        arrays = {"scales": self.scales, "heavy": is_heavy, "reach": self.reach}
+        arrays["boosted"] = np.array(self.boosted)
+        if self.boxcox is not None:
+            arrays["boxcox"] = np.stack([self.boxcox.lows, self.boxcox.spans, self.boxcox.powers])
+        return arrays
+
+    @classmethod
+    def unpack(cls, arrays: dict[str, NDArray], observed: NDArray) -> Features:
+        """The inverse of `pack`."""
+        boxcox = BoxCox(*arrays["boxcox"]) if "boxcox" in arrays else None
+        heavy = np.flatnonzero(arrays["heavy"])
+        return cls(
+            observed, arrays["scales"], heavy, arrays["reach"], bool(arrays["boosted"]), boxcox
+        )
