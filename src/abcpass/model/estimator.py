@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True)
 class Estimator:
-    """Wraps `function(summaries, params)`, which returns estimates and their precisions (1/variance).
+    """Wraps `function(summaries, params)`, which returns estimates and their precisions.
 
-    It serves a parameter of the plate. The sampler then takes the tolerance from the observed
-    precision, matches the precision too, and cancels the variance that the tolerance would add.
+    A precision is one over a variance. For a parameter of the plate, the sampler then takes the
+    tolerance from the observed precision, matches the precision too, and cancels the variance
+    that the tolerance would add.
     """
 
     function: Callable[[np.ndarray, Mapping[str, Any]], tuple[ArrayLike, ArrayLike]]

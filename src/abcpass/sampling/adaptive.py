@@ -3,22 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abcpass.model.estimator import Estimator
 from abcpass.model.priors import from_working_scale, inner_quantile, to_working_scale
 from abcpass.results.diagnostics import rhat
 from abcpass.sampling.blocks import Block, make_blocks
 from abcpass.sampling.hyper import hyper_updates
-from abcpass.sampling.matching import ESTIMATOR_TOLERANCE
-from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.sampling.scheme import Lab, Plan, Trial
+from abcpass.sampling.tolerances import scale_tolerance
 from abcpass.sampling.updates import Update, WindowUpdate, named, section
-
-# Tolerances, in sds of the statistic's noise. A tolerance c adds c²/3 to the posterior variance.
-_TOLERANCE = 0.35
-_GLOBAL_TOLERANCE = 0.5
 
 # Stages first close in on the posterior, with few draws and tries, and then measure it.
 _CLOSING_DRAWS, _CLOSING_TRIES, _MOST_CLOSING_STAGES = 8, 24, 12
@@ -54,7 +47,7 @@ class Adaptive:
         phase = "last" if frozen else "measuring" if measured else "closing"
         tuning: Arrays = {"measuring_stage": np.array(measured)}
         for block, own in zip(blocks, tunings, strict=True):
-            own |= _scale_tolerance(lab, block, own["pilot"], states, _NOISE_SIMULATIONS[phase])
+            own |= scale_tolerance(lab, block, own, states, _NOISE_SIMULATIONS[phase], frozen)
             if trial is not None and measured:
                 own |= _settle_effort(block, trial, own, frozen)
             tuning |= named(block.name, **own)
@@ -63,20 +56,6 @@ class Adaptive:
         draws = (_CLOSING_DRAWS, *_MEASURING_DRAWS)[min(measured, last)]
         sweeps = max(2, -(-draws // lab.chains)) * 3 ** max(measured - last, 0)
         return Plan(tuning, states, sweeps, frozen)
-
-
-def _nominal_tolerance(block: Block, dimensions: int) -> float:
-    model = block.problem.model
-    if block.name not in model._per_unit:
-        tolerance = _GLOBAL_TOLERANCE
-    elif set(model._parents[block.name]) - {*block.problem.given, *model._fixed}:
-        # Hyperparameters take the added variance for a narrower prior. Keep that bias under
-        # 0.4 of their posterior sd, which shrinks as units are added.
-        tolerance = min(_TOLERANCE, (3 / block.size) ** 0.25)
-    else:
-        tolerance = _TOLERANCE
-    # A ball of this radius adds as much variance to each dimension as the interval does to one.
-    return tolerance * np.sqrt((dimensions + 2) / 3)
 
 
 def _from_prior(block: Block, state: Arrays) -> Arrays:
@@ -147,42 +126,3 @@ def _settle_effort(block: Block, trial: Trial, own: Arrays, frozen: bool) -> Arr
         "tolerance": tolerance,
         "widening": tolerance / own["tolerance"],
     }
-
-
-def _scale_tolerance(
-    lab: Lab, block: Block, pilot: NDArray, states: list[Arrays], simulations: int
-) -> Arrays:
-    """The statistic's noise in each dimension, and the tolerance in units of it."""
-    if isinstance(block.statistic, Estimator):
-        noise, tolerance = np.ones((block.size, 1)), ESTIMATOR_TOLERANCE
-    else:
-        jobs = [(block.name, pilot, states[i % len(states)], simulations // 4) for i in range(4)]
-        noise = _robust_sd(np.concatenate(lab.run(_simulate_at_pilot, jobs), axis=-1))
-        tolerance = _nominal_tolerance(block, noise.shape[1])
-    return {"noise": noise, "tolerance": np.full(block.size, tolerance)}
-
-
-def _simulate_at_pilot(
-    problem: Problem, job: tuple[str, NDArray, Arrays, int], rng: np.random.Generator, meter: Meter
-) -> NDArray:
-    """Discrepancies with the axes (item, dimension, simulation)."""
-    name, pilot, state, simulations = job
-    block = next(block for block in make_blocks(problem) if block.name == name)
-    # The sum over many units is close to normal, and dear: fewer simulations will do.
-    simulations //= 2 if block.cost > 50 else 1
-    items = np.repeat(np.arange(block.size), simulations)
-    values = block.discrepancy(state, pilot, rng, meter)(items, pilot[items])
-    return values.reshape(block.size, simulations, -1).transpose(0, 2, 1)
-
-
-def _robust_sd(values: NDArray) -> NDArray:
-    """From the 10% and 90% points of the finite values along the last axis."""
-    finite = np.isfinite(values)
-    ordered = np.sort(np.where(finite, values, np.inf), axis=-1)
-    last = np.maximum(finite.sum(axis=-1, keepdims=True) - 1, 0)
-    ranks = np.round((last + 2) * np.array([0, 0.1, 0.9, 1]) - 1).astype(np.intp).clip(0, last)
-    least, low, high, most = np.moveaxis(np.take_along_axis(ordered, ranks, -1), -1, 0)
-    with np.errstate(invalid="ignore"):
-        sd = np.where(high > low, (high - low) / 2.563, (most - least) / 5)
-    # Without noise, only an exact match is a hit.
-    return np.where(sd > 0, sd, 1e-12)
