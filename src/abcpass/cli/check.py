@@ -18,6 +18,10 @@ _PASSED_ON = (
     *("loci", "generations", "replicates", "start_freq", "s", "true_ne", "selected", "datasets"),
     *("seed", "chains", "ess", "max_sweeps", "threads"),
 )
+_FOR_DATA = (
+    *("samples", "region", "keep_replicates", "from_generation", "to_generation"),
+    *("min_depth", "max_depth"),
+)
 _FILES = ("calibration.tsv", "cases.tsv", "power.tsv")
 
 
@@ -64,6 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     options = modelling.given(arguments, _PASSED_ON) | modelling.model_options(arguments)
     if arguments.data is None:
+        for name in modelling.given(arguments, _FOR_DATA):
+            raise InputError(f"--{name.replace('_', '-')} needs DATA")
         options["depth"] = arguments.depth
     else:
         options["data"] = reading.read(arguments)

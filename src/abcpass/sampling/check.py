@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from abcpass.errors import InputError, SimulationError
 from abcpass.model.model import Model
 from abcpass.results.calibration import Calibration, compare
+from abcpass.sampling.calls import describe_values
 from abcpass.sampling.display import Display
 from abcpass.sampling.options import check_whole, fresh_seed, usable_cores
 from abcpass.sampling.problem import Arrays, Problem
@@ -67,17 +69,35 @@ def _trial(
     return compare(result, {name: truth[name] for name in model._free if name in truth}, rng)
 
 
-def _simulate_from_prior(model: Model, rng: np.random.Generator) -> tuple[Arrays, NDArray]:
+def _simulate_from_prior(model: Model, rng: np.random.Generator) -> tuple[Arrays, Any]:
+    """The truth, and its statistics as `sample` takes them."""
     # Nothing is observed yet; the prior needs only the number of units.
     problem = Problem(model, np.empty((len(model.plate or [0]), 0)))
     truth = problem.draw_prior(rng)
-    params = problem.rows(truth, np.arange(problem.units))
-    params = {name: value for name, value in params.items() if name not in model._hyper}
-    if model.batched:
-        observed = np.asarray(model.simulate(params, rng), float)
-    else:
-        rows = ({k: v[unit] for k, v in params.items()} for unit in range(problem.units))
-        observed = np.array([model.simulate(row, rng) for row in rows], float)
-    if not np.isfinite(observed).all():
-        raise SimulationError("the simulator's statistics were not all finite")
-    return truth, observed if model.plate is not None else observed[0]
+    rows: list[Any] = list(problem.caller.each(problem.rows(truth, np.arange(problem.units))))
+    try:
+        if model.batched:
+            output = model.simulate(_stacked(rows), rng)
+        else:
+            output = _stacked([model.simulate(row, rng) for row in rows])
+    except InputError:
+        raise
+    except Exception as error:
+        raise SimulationError(
+            f"the simulator raised {type(error).__name__}: {error} at {describe_values(truth)}"
+        ) from error
+
+    def observed(values: Any) -> NDArray:
+        if not np.isfinite(values := np.asarray(values, float)).all():
+            raise SimulationError(f"a statistic was not finite at {describe_values(truth)}")
+        return values if model.plate is not None else values[0]
+
+    if isinstance(output, Mapping):
+        return truth, {name: observed(values) for name, values in output.items()}
+    return truth, observed(output)
+
+
+def _stacked(rows: list[Any]) -> Any:
+    if isinstance(rows[0], Mapping):
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return np.array(rows)

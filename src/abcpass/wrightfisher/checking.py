@@ -137,7 +137,7 @@ class _Study:
 
         present = set() if layout.chromosomes is None else set(layout.chromosomes)
         x_linked = [name for name in self.assumptions.population.x_linked if name in present]
-        options = self.options | {"x_linked": x_linked}
+        options: dict[str, Any] = self.options | {"x_linked": x_linked}
         result = infer(experiment, seed=int(rng.integers(2**32)), threads=1, **options)
         used = self.assumptions.rule.reasons(experiment) == ""
         return result, {name: x[used] if np.ndim(x) else x for name, x in truth.items()}

@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from abcpass import wrightfisher
+from abcpass.wrightfisher.linkage import linkage, neighbours
+from abcpass.wrightfisher.model import assume
+
+pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
+
+NE, DEPTH = 200, 200
+DESIGN = {"ploidy": 2, "ne": NE, "generations": range(0, 61, 10), "start_freq": "uniform(.2,.8)"}
+
+
+def measure(experiment, s=0.0):
+    draws = {"s": np.broadcast_to(s, (1, 1, len(experiment.loci)))}
+    return linkage(experiment, assume(ploidy=2, ne=NE), draws, np.random.default_rng(1))
+
+
+def haplotypes(count, sites):
+    """Runs of sites that share a trajectory, with either allele counted and reads of their own."""
+    rng = np.random.default_rng(1)
+    deep, _ = wrightfisher.simulate(loci=count * sites, s=0, depth=10**5, seed=1, **DESIGN)
+    p = deep.counts[:count].repeat(sites, axis=0) / 10**5
+    counts = rng.binomial(DEPTH, np.where(rng.random((len(p), 1)) < 0.5, p, 1 - p))
+    return replace(deep, counts=counts.astype(np.int32), depths=np.full_like(deep.depths, DEPTH))
+
+
+def test_linked_sites_are_found_whichever_allele_is_counted():
+    experiment = haplotypes(20, 5)
+    found = measure(experiment)
+    assert found["linked"]
+    assert found["correlation"] > 0.5
+    flipped = measure(replace(experiment, counts=experiment.depths - experiment.counts))
+    assert flipped["correlation"] == pytest.approx(found["correlation"], abs=0.02)
+
+
+def test_positions_and_not_the_input_order_make_neighbours():
+    experiment, order = haplotypes(40, 5), np.random.default_rng(2).permutation(200)
+    assert not measure(experiment.take(order))["linked"]
+    assert measure(replace(experiment, positions=np.arange(200)).take(order))["linked"]
+
+
+def test_neighbours_share_a_chromosome():
+    chromosomes = np.array(["X", "2", "X", "2", "3"], object)
+    experiment = replace(haplotypes(5, 1), chromosomes=chromosomes, positions=np.arange(5, 0, -1))
+    assert neighbours(experiment).tolist() == [[3, 1], [2, 0]]
+
+
+@pytest.mark.parametrize("loci", [20, 200, 3000])
+@pytest.mark.parametrize("unstated", [{}, {"pool_size": 40}])
+def test_independent_loci_are_not_linked(loci, unstated):
+    experiment, truth = wrightfisher.simulate(
+        loci=loci, depth=DEPTH, replicates=2, s=0.05, seed=loci, **DESIGN, **unstated
+    )
+    found = measure(experiment, truth["s"].to_numpy())
+    assert not found["linked"]
+    assert min(loci, 1000) * 0.9 <= found["pairs"] <= 1000
+
+
+def test_too_little_to_compare_gives_no_verdict():
+    assert measure(haplotypes(1, 5)) is None
+    design = DESIGN | {"generations": [0, 10]}
+    assert measure(wrightfisher.simulate(loci=50, depth=DEPTH, seed=1, **design)[0]) is None
+    assert measure(haplotypes(4, 5), np.nan) is None
+
+
+def test_a_run_on_the_simulans_sites_warns(shared):
+    experiment = wrightfisher.read(shared / "data/simulans_sync.txt").take(slice(30))
+    short = {"chains": 1, "ess": 10, "max_sweeps": 10, "threads": 1}
+    result = wrightfisher.infer(experiment, ploidy=2, ne=300, seed=1, **short)
+    assert result.info["wrightfisher"]["checks"]["linkage"]["linked"]
+    assert any("Neighbouring loci move together" in warning for warning in result.warnings)
