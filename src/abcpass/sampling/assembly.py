@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.model.priors import Prior
+from abcpass.model.priors import Prior, to_working_scale
 from abcpass.results.diagnostics import GOOD_RHAT, ess_and_rhat
 from abcpass.results.result import Result
 from abcpass.results.summaries import (
@@ -48,10 +48,17 @@ def _figures(problem: Problem, outcome: Outcome, name: str, threads: int) -> Arr
 
 def _at_bound(prior: Prior, figures: Arrays) -> NDArray:
     lower, median, upper = (prior.cdf(figures[key]) for key in ("lower", "median", "upper"))
-    # An end without a bound cannot be pressed on.
-    lower = np.where(np.isfinite(prior.ppf(0.0)), lower, median)
-    upper = np.where(np.isfinite(prior.ppf(1.0)), upper, median)
+    lower = np.where(_is_bound(prior, 0.0), lower, median)
+    upper = np.where(_is_bound(prior, 1.0), upper, median)
     return presses_on_bound(lower, median, upper)
+
+
+def _is_bound(prior: Prior, end: float) -> NDArray:
+    """An end where the prior fades out, or goes on for ever, cannot be pressed on."""
+    shares = (end, abs(end - 1e-3), 0.5, 0.501)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        last, near, *middle = (to_working_scale(prior, prior.ppf(share)) for share in shares)
+        return np.abs(near - last) <= 10 * (middle[1] - middle[0])
 
 
 def unit_table(problem: Problem, outcome: Outcome, threads: int = 1) -> Arrays:

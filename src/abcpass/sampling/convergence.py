@@ -30,6 +30,11 @@ def shortfall(problem: Problem, draws: Arrays, target: int, threads: int) -> tup
 
 def _judge(problem: Problem, draws: Arrays, target: int, threads: int) -> tuple[float, Arrays]:
     figures = {name: np.stack(ess_and_rhat(values, threads)) for name, values in draws.items()}
+    for name in set(problem.model._integers) & set(draws):
+        # The data may leave a whole number no choice. All chains then agree on it.
+        is_certain, values = np.ptp(draws[name], axis=(0, 1)) == 0, figures[name]
+        values[0] = np.where(is_certain, np.prod(draws[name].shape[:2]), values[0])
+        values[1] = np.where(is_certain, 1, values[1])
     factor = 0.0
     for name, (ess, rhat) in figures.items():
         if name not in problem.given:
