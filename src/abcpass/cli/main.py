@@ -27,6 +27,7 @@ _COMMANDS = {
     "wf simulate": "simulate",
     "wf convert": "convert",
     "wf check": "check",
+    "run": "run",
     "resume": "resume",
     "report": "report",
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,9 @@ def from_working_scale(prior: Prior, x: ArrayLike) -> NDArray:
 
 
 def _shape(shape: int | tuple[int, ...], *arguments: NDArray) -> tuple[int, ...]:
+    # Hierarchical priors are made thousands of times, mostly from single numbers.
+    if shape == () and not any(argument.ndim for argument in arguments):
+        return ()
     try:
         result = np.broadcast_shapes(shape, *(argument.shape for argument in arguments))
     except (TypeError, ValueError):
@@ -68,9 +72,9 @@ def _shape(shape: int | tuple[int, ...], *arguments: NDArray) -> tuple[int, ...]
 def _numbers(kind: str, *arguments: Any) -> list[NDArray]:
     try:
         arrays = [np.asarray(argument, float) for argument in arguments]
-        if all(np.isfinite(array).all() for array in arrays):
+        if all(np.isfinite(array).all() if array.ndim else isfinite(array) for array in arrays):
             return arrays
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"a {kind} prior needs finite numbers, not {arguments}")
 

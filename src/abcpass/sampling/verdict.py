@@ -29,7 +29,7 @@ def warnings_for(result: Result) -> list[str]:
             f"The budget on {info['stop']} ended during warm-up. These are not draws from the "
             "posterior: allow more."
         )
-    elif not result.converged:
+    elif not result.converged and info["stop"] != "modes":
         found.append(
             f"The budget on {info['stop']} ended before the run reached an ESS of "
             f"{info['target_ess']} and an R-hat of {GOOD_RHAT}. Do not rely on it: allow more."

@@ -73,7 +73,7 @@ class Features:
                 values = self.boxcox(values) - self.boxcox(np.zeros(values.shape[-1]))
         return values
 
-    def is_plausible(self, summaries: NDArray, units: Any = _EVERY) -> NDArray[np.bool_]:
+    def is_plausible(self, summaries: NDArray, units: Any = _EVERY) -> Any:
         """A combination can match far from the observation, where the model bends back."""
         return np.abs(self.standardise(summaries, units)).max(axis=-1) <= self.reach[units]
 

@@ -153,6 +153,11 @@ def _test(problem: Problem, tuning: Arrays) -> Test:
     return Test(Whole(problem.observed), own["scales"], float(own["tolerance"]))
 
 
+def _sharpest(noise: NDArray) -> float:
+    """The noise of the statistics that a tolerance blurs most."""
+    return float(np.quantile(noise[noise > 0], 0.1)) if noise.any() else 1e-12
+
+
 def _starts(closest: Arrays, chains: int) -> list[Arrays]:
     count = len(next(iter(closest.values())))
     return [take(closest, chain % count) for chain in range(chains)]
@@ -189,7 +194,7 @@ def _calibrate(
     near = {name: v[None].repeat(50, 0) for name, v in start.items()} or take(batch, order[:50])
     pairs = simulate_twice(lab, near)
     noise = robust_size((pairs[0] - pairs[1]).reshape(50, -1)) / np.sqrt(2) / scales
-    in_sds = tolerance / np.sqrt((len(scales) + 2) / 3) / max(np.median(noise), 1e-12)
+    in_sds = tolerance / np.sqrt((len(scales) + 2) / 3) / _sharpest(noise)
     tuning = named(
         WHOLE,
         scales=scales,

@@ -71,7 +71,7 @@ def stream(
     A plain simulator runs only as far as the pieces are taken.
     """
     model, count = problem.model, count_of(batch)
-    if not model.batched and model.plate is None:
+    if count and not model.batched and model.plate is None:
         caller = problem.caller
         for params in caller.each(rows_of(problem, state, batch, count)):
             yield caller.one(params, rng, meter)[None, None]

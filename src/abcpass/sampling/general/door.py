@@ -17,6 +17,7 @@ from abcpass.sampling.general.learning import Recipe, learned_names
 from abcpass.sampling.general.manual import Manual
 from abcpass.sampling.general.probe import Probed
 from abcpass.sampling.general.scheme import General
+from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Problem
 from abcpass.sampling.scheme import Scheme
 
@@ -88,17 +89,26 @@ def _check_statistics(problem: Problem) -> None:
             )
 
 
+def try_once(problem: Problem) -> None:
+    """One simulation from the prior, for a caller that must know of a fault before the run."""
+    rng = np.random.default_rng(0)
+    problem.simulate(problem.rows(problem.draw_prior(rng), np.arange(1)), rng, Meter())
+
+
 def make_scheme(problem: Problem, method: str, given: Mapping[str, Any]) -> Scheme:
-    """`given` holds the options of all methods, each None or False where it is not used."""
+    """`given` holds the options of all methods, each absent, None or False where it is not used."""
     if not isinstance(method, str) or method not in _OPTIONS:
         raise InputError(f"the method is 'pass', 'mcmc' or 'rejection', not {method!r}")
     for name, value in given.items():
         if value is not None and value is not False and name not in _OPTIONS[method]:
             raise InputError(f"the method {method!r} takes no {name}")
-    tolerance, rest = given["tolerance"], [given[name] for name in ("width", "scan", "start")]
+    tolerance, rest = (
+        given.get("tolerance"),
+        [given.get(name) for name in ("width", "scan", "start")],
+    )
     if method == "pass":
-        _check_size(problem, given["boost"])
-        recipe = Recipe(bool(given["boost"]), bool(given["boxcox"]))
+        _check_size(problem, bool(given.get("boost")))
+        recipe = Recipe(bool(given.get("boost")), bool(given.get("boxcox")))
         return Probed(General(recipe, Manual.check(problem, tolerance, *rest)))
     if tolerance is not None and not (
         isinstance(tolerance, Real) and 0 <= float(tolerance) < np.inf
@@ -107,9 +117,9 @@ def make_scheme(problem: Problem, method: str, given: Mapping[str, Any]) -> Sche
     limit = None if tolerance is None else float(tolerance)
     if method == "mcmc":
         return Probed(Mcmc(limit, Manual.check(problem, None, *rest)))
-    if given["adjust"] and problem.observed.size > 100:
+    if given.get("adjust") and problem.observed.size > 100:
         raise InputError(f"adjust takes up to 100 statistics, not {problem.observed.size:,}")
-    return Probed(Rejection(limit, bool(given["adjust"])))
+    return Probed(Rejection(limit, bool(given.get("adjust"))))
 
 
 def _check_size(problem: Problem, boost: bool) -> None:

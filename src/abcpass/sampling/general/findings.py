@@ -15,6 +15,7 @@ from abcpass.sampling.general.pilots import describe_misfit
 from abcpass.sampling.general.probe import generator_faults
 from abcpass.sampling.general.space import Space, shared_names
 from abcpass.sampling.general.tracking import TRACKING, tracked_labels
+from abcpass.sampling.general.walks import WALK
 from abcpass.sampling.options import Options
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.sampling.run import Outcome, Run
@@ -27,7 +28,7 @@ _LEAST_DEPENDENCE = 0.25
 _MOST_MISSED = 0.35
 # In sds of the noise. This widens a posterior by 15%.
 _WIDEST_TOLERANCE = 1.0
-_SWEEPS_TO_JUDGE_MODES = 500
+_SWEEPS_TO_JUDGE = 500
 
 
 class WatchedRun(Run):
@@ -35,7 +36,7 @@ class WatchedRun(Run):
 
     def _step(self) -> str | None:
         progress = self.progress
-        is_due = progress.frozen and progress.sweeps >= max(progress.goal, _SWEEPS_TO_JUDGE_MODES)
+        is_due = progress.frozen and progress.sweeps >= max(progress.goal, _SWEEPS_TO_JUDGE)
         return "modes" if is_due and split_labels(self.problem, progress.draws) else super()._step()
 
 
@@ -97,22 +98,31 @@ def _add_tracking(result: Result, problem: Problem, own: Arrays) -> None:
 
 
 def _of_chains(result: Result, problem: Problem, outcome: Outcome) -> list[str]:
-    if result.converged or not outcome.progress.frozen:
+    progress = outcome.progress
+    if not progress.frozen:
         return []
-    if labels := split_labels(problem, outcome.progress.draws):
+    moves = [progress.tallies.get(f"{key}/moves", np.ones((1, 1))) for key in (LINES, WALK)]
+    if not all(counts.all() for counts in moves):
+        return [
+            "In at least one chain an update was never accepted, so its draws only repeat the "
+            "start. Widen the tolerance, or start closer to the observation."
+        ]
+    if result.converged:
+        return []
+    if labels := split_labels(problem, progress.draws):
         return [
             f"{listing(labels)}: the chains are in different modes and do not move between them, "
             "so the modes' shares mean nothing. Keep one mode with the priors or a constraint."
         ]
     table = result.parameters
     slow = table.index[table["flags"].str.contains("unconverged")] if len(table) else []
-    if labels := [label for label in slow if label.split("[")[0] in problem.model._hyper]:
-        if outcome.progress.sweeps >= 5000:
-            return [
-                f"{listing(labels)}: hyperparameters mix slowly where the data say little about "
-                "each of their children. Give the children a fixed prior such as Normal(0, 1), and "
-                "shift and scale them in the simulator."
-            ]
+    labels = [label for label in slow if label.split("[")[0] in problem.model._hyper]
+    if labels and progress.sweeps >= _SWEEPS_TO_JUDGE:
+        return [
+            f"{listing(labels)}: hyperparameters mix slowly where the data say little about each "
+            "of their children. Give the children a fixed prior such as Normal(0, 1), and shift "
+            "and scale them in the simulator."
+        ]
     return []
 
 

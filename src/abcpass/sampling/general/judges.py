@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
-from math import prod, sqrt
+from functools import cache, cached_property
+from math import hypot, inf, prod
 from typing import Any
 
 import numpy as np
@@ -64,8 +64,8 @@ class Given:
         """The statistic itself, where every try has its own state."""
         return self._terms(summaries, self._rows({}, batch, count_of(batch)))
 
-    def is_plausible(self, summaries: NDArray) -> NDArray[np.bool_]:
-        return np.ones(len(summaries), bool)
+    def is_plausible(self, _: NDArray) -> bool:
+        return True
 
     def _rows(self, state: Arrays, batch: Arrays, count: int) -> Arrays:
         rows = rows_of(self._problem, state, batch, count)
@@ -98,17 +98,26 @@ class Learned:
     def at(self, _: Arrays) -> Gaps:
         return self.gaps
 
+    @cached_property
+    def _affine(self) -> tuple[NDArray, NDArray] | None:
+        """Where the features are only scaled, the whole statistic is one matrix and an offset."""
+        features = self.features
+        if len(features.heavy) or features.boosted or features.boxcox is not None:
+            return None
+        matrix = self.weights / features.scales.reshape(-1, 1)
+        return matrix, features.observed.ravel() @ matrix
+
     def of_batch(self, summaries: NDArray, _: Arrays) -> NDArray:
         return self.gaps(summaries)
 
     def gaps(self, summaries: NDArray) -> NDArray:
+        if self._affine is not None:
+            return summaries.reshape(len(summaries), -1).dot(self._affine[0]) - self._affine[1]
         return self.features(summaries).reshape(len(summaries), -1).dot(self.weights)
 
-    def is_plausible(self, summaries: NDArray) -> NDArray[np.bool_]:
-        # Among many units, one is always far off by chance.
-        if summaries.shape[1] > 1:
-            return np.ones(len(summaries), bool)
-        return self.features.is_plausible(summaries)[:, 0]
+    def is_plausible(self, summaries: NDArray) -> bool:
+        """Of one try. Among many units, one is always far off by chance."""
+        return len(summaries) > 1 or bool(self.features.is_plausible(summaries[0], 0))
 
 
 @dataclass(frozen=True)
@@ -120,8 +129,8 @@ class Whole:
     def at(self, _: Arrays) -> Gaps:
         return lambda summaries: (summaries - self.observed).reshape(len(summaries), -1)
 
-    def is_plausible(self, summaries: NDArray) -> NDArray[np.bool_]:
-        return np.ones(len(summaries), bool)
+    def is_plausible(self, _: NDArray) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -151,19 +160,26 @@ class Test:
 
         The distance is infinite if no simulation is closer than `limit`.
         """
-        gaps, noise, tolerance = self.judge.at(state), self.noise, self.tolerance
-        is_plausible = self.judge.is_plausible
+        gaps, tolerance, is_plausible = (
+            self.judge.at(state),
+            self.tolerance,
+            self.judge.is_plausible,
+        )
+        noise, unit = self.noise, float(self.noise[0]) if len(self.noise) == 1 else None
 
         def best(summaries: NDArray, limit: float) -> tuple[int, float]:
-            if len(summaries) == 1:
-                scaled = gaps(summaries)[0] / noise
-                length = sqrt(scaled.dot(scaled))
-                return 0, length if length <= limit and is_plausible(summaries)[0] else np.inf
-            scaled = gaps(summaries) / noise
-            lengths = np.sqrt(np.einsum("td,td->t", scaled, scaled))
-            lengths = np.where((lengths <= limit) & is_plausible(summaries), lengths, np.inf)
-            # All hits tie, so that the first one wins and not the closest.
-            row = int(np.maximum(lengths, tolerance).argmin())
-            return row, float(lengths[row])
+            own = gaps(summaries)
+            if len(own) == 1:
+                length = abs(own.item()) / unit if unit else hypot(*(own[0] / noise).tolist())
+                return 0, length if length <= limit and is_plausible(summaries[0]) else inf
+            lengths = np.abs(own[:, 0]) / unit if unit else np.linalg.norm(own / noise, axis=1)
+            rows = (lengths <= limit).nonzero()[0]
+            if limit > tolerance:
+                # All hits tie, so that the first one wins and not the closest.
+                rows = rows[np.maximum(lengths[rows], tolerance).argsort(kind="stable")]
+            for row in rows.tolist():
+                if is_plausible(summaries[row]):
+                    return row, float(lengths[row])
+            return 0, inf
 
         return best

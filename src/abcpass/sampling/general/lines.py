@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp, inf
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +37,13 @@ class Line:
 
 
 class _Found(NamedTuple):
+    """The first hit or, failing that, the closest miss. `values` are those that change."""
+
     position: float
+    values: Arrays
     distance: float
-    #: The log of what the proposals' thinning left of the tilt: there, less at the current position.
-    leftover: float
     tries: int
-    proposals: int
+    proposals: float
 
 
 @dataclass(frozen=True)
@@ -62,59 +63,40 @@ class LineUpdate:
         self, state: Arrays, rng: np.random.Generator, meter: Meter
     ) -> tuple[Arrays, Arrays]:
         size = len(self.lines)
-        tries, proposals, hits, moves, closest = np.zeros((5, size))
+        counts = np.zeros((size, 5))
         for index in range(size) if self.scan is None else rng.choice(size, size, p=self.scan):
             line = self.lines[index]
             route = line.path.through(state)
             found = self._search(state, route, line, rng, meter)
             hit = found.distance <= line.test.tolerance
             if self.settle:
-                move, closest[index] = found.distance < inf, found.distance
+                move = found.distance < inf
             else:
-                move = hit and rng.random() * route.weight(route.current) < route.weight(
-                    found.position
-                ) * exp(min(found.leftover, 500))
+                move = hit and rng.random() < route.odds(found.position)
             if move:
-                state = state | take(route.vary(np.array([found.position])), 0)
-            tries[index] += found.tries
-            proposals[index] += found.proposals
-            hits[index] += hit
-            moves[index] += move
-        tally = named(LINES, tries=tries, proposals=proposals, hits=hits, moves=moves)
-        return state, tally | (named(LINES, closest=closest) if self.settle else {})
+                state = state | found.values
+            counts[index] += found.tries, found.proposals, hit, move, found.distance
+        keys = ("tries", "proposals", "hits", "moves", *(("closest",) if self.settle else ()))
+        return state, named(LINES, **dict(zip(keys, counts.T, strict=False)))
 
     def _search(
         self, state: Arrays, route: Route, line: Line, rng: np.random.Generator, meter: Meter
     ) -> _Found:
-        """The first hit or, failing that, the closest miss."""
         best, tolerance = line.test.at(state), line.test.tolerance
-        position, distance, leftover = np.nan, inf, 0.0
+        position, values, distance = np.nan, {}, inf
         tries = proposals = 0
-        ceiling = here = None
         while tries < self.most_tries and proposals < _MOST_PROPOSALS_A_TRY * self.most_tries:
             # After a miss or two, a hit is likely to be far off.
-            count = max(line.batch, proposals // 2)
-            positions, kept, tilts = route.propose(count, rng), np.arange(count), np.zeros(count)
-            if route.is_tilted:
-                if ceiling is None:
-                    tilts = route.tilt(np.concatenate([positions, [route.current], route.grid()]))
-                    # Any ceiling will do that does not depend on the current position.
-                    ceiling = max(tilts[count + 1 :].max(initial=-inf), -1e300)
-                    here, tilts = max(tilts[count], ceiling), tilts[:count]
-                else:
-                    tilts = route.tilt(positions)
-                kept = np.flatnonzero(tilts > ceiling - rng.standard_exponential(count))
-            done = 0
-            batch = route.vary(positions[kept])
-            for summaries in stream(self.problem, state, batch, rng, meter) if len(kept) else ():
+            count, done = max(line.batch, proposals // 2), 0
+            positions, batch = route.offer(count, rng)
+            for summaries in stream(self.problem, state, batch, rng, meter):
                 row, length = best(summaries, distance if self.settle else tolerance)
                 if length < distance:
-                    chosen = kept[done + row]
-                    position, distance = positions[chosen], length
+                    row += done
+                    position, values, distance = positions[row], take(batch, row), length
                     if length <= tolerance:
-                        leftover = 0.0 if ceiling is None else max(tilts[chosen], ceiling) - here
-                        tries, proposals = tries + done + row + 1, proposals + chosen + 1
-                        return _Found(position, distance, leftover, tries, proposals)
+                        used = proposals + count * (row + 1) / len(positions)
+                        return _Found(position, values, distance, tries + row + 1, used)
                 done += len(summaries)
             tries, proposals = tries + done, proposals + count
-        return _Found(position, distance, leftover, tries, proposals)
+        return _Found(position, values, distance, tries, proposals)

@@ -49,6 +49,10 @@ class Space:
                 self.labels.append(f"{name}[{','.join(map(str, index))}]" if index else name)
             self.parts[name] = slice(first, len(self.cells))
         self.size = len(self.cells)
+        self._layout = [
+            (name, part, self.shapes[name], model._typical[name].log_scale)
+            for name, part in self.parts.items()
+        ]
         self.integers = self.mask(model._integers)
 
         # Priors that are flat on the working scale need only their bounds.
@@ -72,24 +76,29 @@ class Space:
     def flatten(self, values: Arrays) -> NDArray:
         """A state or a batch as coordinates, along the last axis."""
         columns = []
-        for name, shape in self.shapes.items():
-            own = to_working_scale(self.model._typical[name], values[name])
-            columns.append(own.reshape(*own.shape[: own.ndim - len(shape)], -1))
-        return np.concatenate(columns, axis=-1, dtype=float)
+        for name, _, shape, is_log in self._layout:
+            own = np.log(values[name]) if is_log else np.asarray(values[name], float)
+            is_flat = len(shape) == 1
+            columns.append(own if is_flat else own.reshape(*own.shape[: own.ndim - len(shape)], -1))
+        return columns[0] if len(columns) == 1 else np.concatenate(columns, axis=-1)
 
     def unflatten(self, x: NDArray) -> Arrays:
         """The inverse of `flatten`."""
         values = {}
-        for name, part in self.parts.items():
-            own = x[..., part]
-            if self.model._typical[name].log_scale:
-                own = np.exp(np.minimum(own, 700))
-            values[name] = own.reshape(x.shape[:-1] + self.shapes[name])
+        for name, part, shape, is_log in self._layout:
+            own = x[..., part if shape else part.start]
+            if is_log:
+                own = np.asarray(np.exp(np.minimum(own, 700)))
+            values[name] = own if len(shape) < 2 else own.reshape(x.shape[:-1] + shape)
         return values
+
+    def out_of_bounds(self, x: NDArray) -> NDArray[np.bool_]:
+        """Of the priors that are flat on the working scale, element by element."""
+        return (x < self._lows) | (x > self._highs)
 
     def log_prior(self, state: Arrays, x: NDArray) -> NDArray:
         """For rows of coordinates, given the rest of the state, up to a constant."""
-        total = np.where(((x >= self._lows) & (x <= self._highs)).all(axis=1), 0.0, -np.inf)
+        total = np.where(self.out_of_bounds(x).any(axis=1), -np.inf, 0.0)
         batch = self.unflatten(x) if self._curved else {}
         # Parents come first, so a prior is never made from values that are impossible.
         for name in sorted(self._curved, key=self.model._free.index):

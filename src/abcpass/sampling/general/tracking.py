@@ -10,7 +10,7 @@ from abcpass.sampling.blocks import make_blocks
 from abcpass.sampling.general.batches import stream
 from abcpass.sampling.general.learning import with_unit_statistics
 from abcpass.sampling.general.lines import LINES
-from abcpass.sampling.general.routes import Direction
+from abcpass.sampling.general.routes import Direction, Route
 from abcpass.sampling.general.space import Space, shared_names
 from abcpass.sampling.general.tuner import make_lines
 from abcpass.sampling.meter import Meter
@@ -66,11 +66,11 @@ def _track_some(
     return found
 
 
-def _possible(problem: Problem, state: Arrays, route: object, positions: NDArray) -> NDArray:
+def _possible(problem: Problem, state: Arrays, route: Route, positions: NDArray) -> NDArray:
     """The first few that the prior allows."""
-    kept = [np.array([route.current])]  # type: ignore[attr-defined]
+    kept = [np.array([route.current])]
     for part in np.split(positions, len(positions) // _SIMULATIONS):
-        batch = route.vary(part)  # type: ignore[attr-defined]
+        batch = route.vary(part)
         space = Space(problem, list(batch))
         kept.append(part[space.log_prior(state, space.flatten(batch)) > -np.inf])
         if sum(map(len, kept)) >= _SIMULATIONS:
