@@ -7,7 +7,7 @@ import numpy as np
 from abcpass.model.priors import from_working_scale, inner_quantile, to_working_scale
 from abcpass.results.diagnostics import rhat
 from abcpass.sampling.blocks import Block, make_blocks
-from abcpass.sampling.hyper import hyper_updates
+from abcpass.sampling.mirror import mirror_updates, tune_mirrors
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.sampling.scheme import Lab, Plan, Trial
 from abcpass.sampling.tolerances import scale_tolerance
@@ -15,7 +15,7 @@ from abcpass.sampling.updates import Update, WindowUpdate, named, section
 
 # Stages first close in on the posterior, with few draws and tries, and then measure it.
 _CLOSING_DRAWS, _CLOSING_TRIES, _MOST_CLOSING_STAGES = 8, 24, 12
-_MEASURING_DRAWS, _MOST_MEASURING_STAGES = (16, 40), 6
+_MEASURING_DRAWS, _MOST_MEASURING_STAGES = (16, 40), 5
 _NOISE_SIMULATIONS = {"closing": 24, "measuring": 64, "last": 128}
 _LEAST_TRIES, _MOST_TRIES = 128, 32768
 
@@ -26,7 +26,7 @@ class Adaptive:
     def updates(self, problem: Problem, tuning: Arrays, frozen: bool) -> list[Update]:
         blocks = make_blocks(problem)
         simulating = [WindowUpdate(b, section(tuning, b.name), settle=not frozen) for b in blocks]
-        return [*simulating, *hyper_updates(problem)]
+        return [*simulating, *mirror_updates(problem, tuning)]
 
     def plan(self, lab: Lab, trial: Trial | None) -> Plan:
         blocks = make_blocks(lab.problem)
@@ -46,6 +46,8 @@ class Adaptive:
 
         phase = "last" if frozen else "measuring" if measured else "closing"
         tuning: Arrays = {"measuring_stage": np.array(measured)}
+        if trial is not None and measured:
+            tuning |= tune_mirrors(lab.problem, trial.draws)
         for block, own in zip(blocks, tunings, strict=True):
             own |= scale_tolerance(lab, block, own, states, _NOISE_SIMULATIONS[phase], frozen)
             if trial is not None and measured:

@@ -28,7 +28,7 @@ class HyperUpdate:
             state = self._slice(state, index, rng)
         return state, {}
 
-    def _log_density(self, state: Arrays) -> float:
+    def log_density(self, state: Arrays) -> float:
         model = self.problem.model
         children = (child for child, parents in model._parents.items() if self.name in parents)
         return sum(model._prior(child, state).logpdf(state[child]).sum() for child in children)
@@ -38,13 +38,13 @@ class HyperUpdate:
         here = prior.cdf(current)[index]
         if prior.integer:
             here -= rng.random() * np.exp(prior.logpdf(current))[index]
-        level = self._log_density(state) - rng.standard_exponential()
+        level = self.log_density(state) - rng.standard_exponential()
         low, high = 0.0, 1.0
         for _ in range(_MOST_SHRINKS):
             quantile = rng.uniform(low, high)
             value = np.array(current, float)
             value[index] = inner_quantile(prior, np.full(value.shape, quantile))[index]
-            if self._log_density({**state, self.name: value}) > level:
+            if self.log_density({**state, self.name: value}) > level:
                 return {**state, self.name: value}
             low, high = (quantile, high) if quantile < here else (low, quantile)
         return state
