@@ -36,9 +36,9 @@ def run(arguments: argparse.Namespace) -> None:
     from abcpass.results.result import load
 
     sources = [path for path in (arguments.first, arguments.other) if path is not None]
-    results = [load(source) for source in sources]
     page = _page(sources, arguments.out)
-    shown = results[0] if len(results) == 1 else dict(zip(_labels(sources), results, strict=True))
+    labels = _labels(sources) if arguments.other else ()
+    shown = {label: load(sources[i]) for i, label in enumerate(labels)} or load(arguments.first)
     make_folder(page.parent)
     write_html(shown, page)
     print(f"The report is {plain(str(page))}")

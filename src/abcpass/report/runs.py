@@ -17,6 +17,9 @@ from abcpass.results.result import Result
 
 Results = Result | Mapping[str, Result]
 
+# Updates that serve no single parameter.
+_UPDATES = {"_lines": "parameters", "_walk": "random walk", "_whole": "draws from the prior"}
+
 
 class Run:
     """A result with its label, which is empty unless two are compared, and its colour."""
@@ -77,7 +80,7 @@ class Run:
                 moves, tries = (np.asarray(tallies[f"{name}_{k}"]) for k in ("moves", "tries"))
                 sweeps = max(len(moves) * self.info["sweeps"], 1)
                 moves, tries = np.ravel(moves.sum(axis=0)), np.ravel(tries.sum(axis=0))
-                rates[name] = moves / np.maximum(tries, 1), moves / sweeps
+                rates[_UPDATES.get(name, name)] = moves / np.maximum(tries, 1), moves / sweeps
         return rates
 
 

@@ -81,7 +81,8 @@ def convergence(runs: list[Run]) -> Chart | None:
         caption += f" {stuck:,} never moved or have too few draws, and cannot be drawn."
     if moving:
         x = axis_over("moves per simulation", *(mark.x for mark in moving), log=True, pad=0.1)
-        panels.append(Panel("Acceptance", x, axis_over("moves per sweep", [0, 1]), moving))
+        y = axis_over("moves per sweep", [0, 1], *(mark.y for mark in moving))
+        panels.append(Panel("Acceptance", x, y, moving))
     return Chart("ESS, R-hat and acceptance", caption, panels)
 
 

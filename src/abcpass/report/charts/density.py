@@ -37,14 +37,14 @@ def centres_of(edges: NDArray) -> NDArray:
 
 def density(draws: NDArray, bounds: tuple[float, float]) -> tuple[NDArray, NDArray]:
     edges, kernel = grid_for(draws, bounds, _BINS, 1 / 5)
-    shares = np.histogram(draws, edges)[0] / len(draws)
+    shares = np.histogram(draws, edges)[0] / draws.size
     return centres_of(edges), kernel @ shares / np.diff(edges)
 
 
 def steps(draws: NDArray) -> tuple[NDArray, NDArray]:
     """The outline of a histogram of whole numbers."""
     edges = np.arange(draws.min() - 0.5, draws.max() + 1)
-    shares = np.histogram(draws, edges)[0] / len(draws)
+    shares = np.histogram(draws, edges)[0] / draws.size
     return np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from abcpass.report.drawing.axes import Axis, axis_over
 from abcpass.report.drawing.colours import INK, PALE
-from abcpass.report.drawing.marks import Band, Chart, Dots, Mark, Panel, intervals, level
+from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, intervals, level
 from abcpass.report.runs import Run
 from abcpass.report.wording import short
 from abcpass.wrightfisher.fitting import STRONG
@@ -55,12 +55,16 @@ def genome(runs: list[Run]) -> Chart | None:
     marks: list[Mark] = [Band(ends, [y.high] * 2, PALE, floor=y.low) for ends in stripes]
     marks += [*below, *above, *(level(x, limit, label) for limit in limits)]
     criteria = "; ".join(dict.fromkeys(run.loci.criterion for run in runs))
-    caption = (
-        f"Posterior medians; vertical lines are 95% intervals. Significant means {criteria}. "
-        "A misfit is a locus that no constant s describes."
-    )
+    caption = f"{medians_caption(marks)} Significant means {criteria}."
+    if any(run.loci.misfit.any() for run in runs):
+        caption += " A misfit is a locus that no constant s describes."
     title = "Selection along the genome" if has_positions else "Selection at each locus"
     return Chart(title, caption, [Panel("", x, y, marks)], "wide")
+
+
+def medians_caption(marks: list[Mark]) -> str:
+    has_intervals = any(isinstance(m, Line) and not m.dashed and np.size(m.x) for m in marks)
+    return "Posterior medians" + ("; vertical lines are 95% intervals." if has_intervals else ".")
 
 
 def in_order(word: str, labels: list[NDArray]) -> tuple[Axis, list[NDArray]]:

@@ -22,6 +22,7 @@ _MOST_PANELS, _MOST_ELEMENTS, _MOST_STEPS = 24, 6, 60
 _MOST_PAIRS, _MOST_PAIRED, _DOTS = 6, 200, 400
 # The prior is shown this many posterior widths to either side, so the posterior keeps a shape.
 _REACH = 3
+_KOLMOGOROV_LIMIT = 2.0
 
 
 def posteriors(runs: list[Run]) -> Chart | None:
@@ -52,11 +53,16 @@ def _unscaled(values: NDArray, log: bool) -> NDArray:
 
 
 def _known_prior(run: Run, row: str) -> Prior | None:
+    """The prior by its notation, unless its draws show that a constraint has changed it."""
     try:
         prior = parse_prior(run.info["priors"][run.owner(row)], row)
     except (InputError, KeyError):
         return None
-    return prior if isinstance(prior, Prior) else None
+    if not isinstance(prior, Prior) or prior.integer or row not in run.prior_draws:
+        return None
+    ranks = prior.cdf(np.sort(run.prior_draws[row], axis=None))
+    distance = np.abs(ranks - np.linspace(0, 1, len(ranks))).max()
+    return prior if distance * np.sqrt(len(ranks)) < _KOLMOGOROV_LIMIT else None
 
 
 def _bounds(run: Run, row: str, log: bool) -> tuple[float, float]:

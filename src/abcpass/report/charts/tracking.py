@@ -16,7 +16,7 @@ from abcpass.report.wording import counted, short
 from abcpass.wrightfisher.model import make_model, trajectories_for
 from abcpass.wrightfisher.priors import extremes
 
-_MOST_PANELS, _SIMULATIONS, _LOCI_FOR_NE = 9, 300, 100
+_MOST_PANELS, _SIMULATIONS, _LOCI_FOR_NE = 8, 300, 100
 # The default statistics are local, so they are shown this many posterior sd to either side.
 _REACH = 5
 

@@ -21,7 +21,6 @@ from abcpass.wrightfisher.predictive import posterior_batch
 _FREQUENCY = Axis("allele frequency", -0.04, 1.04, {0: "0", 0.5: "0.5", 1: "1"})
 _MOST_LINES, _MOST_REPLICATES = 100, 6
 _TOP_LOCI, _TOP_MISFITS, _SIMULATIONS = 12, 4, 512
-_NAMED = SERIES[:5]
 
 
 def _generations(runs: list[Run]) -> Axis:
@@ -48,7 +47,7 @@ def trajectories(runs: list[Run]) -> Chart | None:
         return None
     ranked = [run.loci.ranking[run.loci.significant[run.loci.ranking]] for run in runs]
     leading = [run.loci.names[rows] for run, rows in zip(runs, ranked, strict=True)]
-    colours = dict(zip(_in_turn(leading, len(_NAMED)), _NAMED, strict=False))
+    colours = dict(zip(_in_turn(leading, len(SERIES)), SERIES, strict=False))
     panels, caption = [], "Frequencies as observed. The clearest significant loci are in colour."
     is_cut = False
     for run, significant in zip(runs, ranked, strict=True):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abcpass.report.charts.genome import FEW, in_order
+from abcpass.report.charts.genome import FEW, in_order, medians_caption
 from abcpass.report.drawing.axes import axis_over
 from abcpass.report.drawing.marks import Chart, Dots, Mark, Panel, intervals
 from abcpass.report.runs import Run
@@ -18,8 +18,7 @@ def units(runs: list[Run]) -> Chart | None:
         return None
     panels = [_panel([run for run in runs if name in run.info["per_unit"]], name) for name in names]
     title = "Dominance at each locus" if runs[0].is_wrightfisher else "Estimates for each unit"
-    caption = "Posterior medians; vertical lines are 95% intervals."
-    return Chart(title, caption, panels, "wide")
+    return Chart(title, medians_caption(panels[0].marks), panels, "wide")
 
 
 def _panel(runs: list[Run], name: str) -> Panel:

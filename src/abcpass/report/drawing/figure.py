@@ -21,6 +21,8 @@ _TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 8}
 
 def draw(chart: Chart, caveat: str = "") -> Figure:
     most, width, height = _LAYOUTS[chart.layout]
+    longest = max(len(line) for panel in chart.panels for line in (panel.title, *panel.notes))
+    width = max(width, _inches(longest))
     rows = -(-len(chart.panels) // most)
     columns = -(-len(chart.panels) // rows)
     size = (max(columns * width, 4.2), rows * height + 0.4)
@@ -39,7 +41,7 @@ def draw(chart: Chart, caveat: str = "") -> Figure:
             [artists[label] for label in labels],
             ["-"] * len(labels),
             loc="outside lower center",
-            ncols=max(1, int(size[0] / (0.6 + 0.06 * max(map(len, labels))))),
+            ncols=max(1, int(size[0] / _inches(max(map(len, labels))))),
             frameon=False,
             fontsize=_TEXT["fontsize"],
         )
@@ -47,6 +49,11 @@ def draw(chart: Chart, caveat: str = "") -> Figure:
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, **_TEXT)
     return figure
+
+
+def _inches(characters: int) -> float:
+    """Room for a line of text with an axis or a legend's key before it."""
+    return 0.6 + 0.062 * characters
 
 
 def _draw_mark(axes: Axes, mark: Mark) -> Artist:

@@ -85,6 +85,8 @@ def paragraph(run: Run) -> str:
     if info["method"] == "rejection":
         sizes = run.result.posterior.sizes
         sentences.append(f"Of {simulations}, {sizes['chain'] * sizes['draw']:,} were kept.")
+        if info.get("options", {}).get("adjust"):
+            sentences.append("They were adjusted by a local-linear regression.")
     elif info["warmup_finished"]:
         sentences.append(
             f"After {counted(info['warmup_sweeps'], 'sweep')} of warm-up, "
@@ -160,6 +162,7 @@ def provenance(run: Run) -> dict[str, str]:
     found = {
         "Command": info.get("command", "none: the run was made from Python"),
         "Seed": info["seed"],
+        "Options": ", ".join(f"{k}={v!r}" for k, v in info.get("options", {}).items() if v),
         "Data": about.get("source", ""),
         "Reading": " ".join(about.get("notes", ())),
         "Time": f"{number(info['seconds'])} s",

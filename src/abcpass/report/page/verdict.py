@@ -11,6 +11,7 @@ from abcpass.results.diagnostics import GOOD_RHAT
 
 State = Literal["good", "unknown", "caution", "bad"]
 
+_BUDGETS = ("time", "sweeps", "simulations")
 _DOUBTS = "unconverged|at_prior_bound|approximate|not_run"
 
 
@@ -44,7 +45,7 @@ def verdict_on(run: Run) -> Verdict:
     elif run.result.warnings or _flagged(run, _DOUBTS) or fit.state == "caution":
         state, headline = "caution", "The run converged, but some results need care."
     elif fit.state == "unknown":
-        state, headline = "unknown", "The run converged. Whether the model fits was not checked."
+        state, headline = "unknown", "The run converged. Whether the model fits is yours to check."
     else:
         state, headline = "good", "The run converged, and the model fits the data."
     return Verdict(state, headline, [convergence, fit], run.result.warnings)
@@ -74,6 +75,10 @@ def _mixing(run: Run) -> str:
 def _convergence(run: Run) -> Finding:
     info, stop = run.info, run.info["stop"]
     if not (run.result.converged and info["warmup_finished"]):
+        if stop not in _BUDGETS:
+            cause = "The chains settled in different modes. " * (stop == "modes")
+            advice = "Running longer will not help: see the warnings."
+            return Finding("bad", "Not converged", cause + _mixing(run), advice)
         advice, command = f"Run it again with a larger max_{stop}.", ""
         if "command" in info:
             advice, command = "Go on from its folder:", f"abcpass resume DIR --max-{stop} MORE"
@@ -98,18 +103,21 @@ def _fit(run: Run) -> Finding:
         return Finding("unknown", "Fit not judged", "That needs draws from the posterior.")
     if not checks or not checks["tested"]:
         advice = "Simulate from the posterior, and compare what comes out with your data."
+        if any(warning.startswith("The model does not fit") for warning in run.result.warnings):
+            facts, advice = "It cannot produce the observation.", "Check the model and the priors."
+            return Finding("bad", "The model does not fit", facts, advice)
         if _flagged(run, "approximate"):
             facts = "The model seldom comes near the observation."
             return Finding("caution", "The model may not fit", facts, advice)
         facts = "Convergence does not show that the model describes the data."
-        return Finding("unknown", "Fit not checked", facts, advice)
+        return Finding("unknown", "Fit not established", facts, advice)
 
     tested, linkage = counted(checks["tested"], "locus", "loci"), checks["linkage"]
     share = f"{checks['misfits']:,} of {tested}"
     if not checks["fits"]:
         advice = "Do not rely on loci flagged misfit, and look at their data below."
         return Finding("bad", "The model does not fit", f"No constant s describes {share}.", advice)
-    facts = f"None of the {tested} fails" if checks["tested"] > 1 else "The locus passes"
+    facts = f"All {tested} pass" if checks["tested"] > 1 else "The locus passes"
     facts += " the predictive check."
     if checks["misfits"]:
         facts = f"The predictive check flags {share} as misfit, no more than chance explains."

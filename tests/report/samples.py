@@ -1,0 +1,122 @@
+"""Small results, each made once, for the tests of the report and of stored files."""
+
+import copy
+import warnings
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+import abcpass
+from abcpass import wrightfisher
+
+HOSTILE = [
+    "<script>",
+    "$x$",
+    "=1+1",
+    "</script><img src=x onerror=alert(1)>",
+    r"$\nonsense{$",
+    "_{{ 7*7 }}&amp;",
+]
+LEFT_OUT = "never_seen"
+
+
+def _quietly(function, *arguments, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return function(*arguments, seed=1, threads=1, **options)
+
+
+def _experiment(s, **design):
+    design = {"ploidy": 1, "generations": [0, 10, 20, 30], "depth": 200} | design
+    return wrightfisher.simulate(ne=400, loci=len(s), s=s, start_freq=0.3, seed=2, **design)[0]
+
+
+def _infer(experiment, **options):
+    options = {"ploidy": 1, "chains": 2, "max_sweeps": 20} | options
+    return _quietly(wrightfisher.infer, experiment, **options)
+
+
+@cache
+def genome():
+    """20 loci on two chromosomes: one left out, then strongly selected ones with hostile names."""
+    data = _experiment([0] + [0.2] * len(HOSTILE) + [0.002] * 13)
+    data.counts[0] = 0
+    data.depths[2, 2] = data.counts[2, 2] = 0
+    names = [LEFT_OUT, *HOSTILE, *(f"site{i}" for i in range(1, 14))]
+    data = replace(
+        data,
+        loci=np.array(names, object),
+        chromosomes=np.repeat(np.array(["<b>", "$y$"], object), 10),
+        positions=np.tile(np.arange(1, 11) * 100, 2),
+        source="<i>counts</i>.tsv",
+    )
+    return _infer(data, dfe="gpd")
+
+
+@cache
+def converged():
+    """A fixed ne, no DFE and no positions. Locus 1 rises and locus 2 falls."""
+    data = _experiment([0.15, -0.15, 0, 0, 0, 0, 0, 0])
+    return _infer(data, ne=400, chains=4, ess=300, max_sweeps=2000)
+
+
+@cache
+def mixture():
+    data = _experiment([0.3, -0.3, 0, 0, 0, 0], ploidy=2, replicates=2)
+    return _infer(data, ploidy=2, dfe="mixture", dominance="free", pool_size=500)
+
+
+@cache
+def one_locus():
+    return _infer(_experiment([0.1]), chains=1, max_sweeps=4)
+
+
+@cache
+def sharded():
+    return _infer(
+        _experiment([0.1, 0, 0, 0, 0, 0]), joint_loci=3, max_sweeps=120, chains=4, ess=100
+    )
+
+
+@cache
+def paper():
+    return _infer(_experiment([0.1, 0, 0]), method="paper", ne=400, chains=1)
+
+
+def _noisy(params, rng):
+    values = np.column_stack([params[name] for name in params if name != "group"])
+    return rng.normal(values, 1.0)
+
+
+@cache
+def own(method="pass"):
+    priors = {"$a$": abcpass.Uniform(-5, 5), "<b>": abcpass.LogUniform(1, 10)}
+    model = abcpass.Model(priors, _noisy, batched=True)
+    return _quietly(abcpass.sample, model, [1, 4], method=method, chains=2, max_sweeps=30)
+
+
+@cache
+def vector():
+    priors = {"beta": abcpass.Normal(0, 3, shape=7), "n": abcpass.IntegerUniform(0, 9)}
+    model = abcpass.Model(priors, _noisy, batched=True)
+    return _quietly(abcpass.sample, model, np.arange(8), chains=2, max_sweeps=10)
+
+
+@cache
+def plated():
+    priors = {"mu": abcpass.Normal(0, 3), "theta": lambda mu: abcpass.Normal(mu, 1)}
+    plate = abcpass.Plate("group", HOSTILE, ["theta"])
+    model = abcpass.Model(priors, _noisy, batched=True, plate=plate)
+    return _quietly(abcpass.sample, model, np.arange(6.0)[:, None] / 2, chains=2, max_sweeps=20)
+
+
+KINDS = {
+    make.__name__: make
+    for make in (genome, converged, mixture, one_locus, sharded, paper, own, vector, plated)
+} | {method: lambda method=method: own(method) for method in ("mcmc", "rejection")}
+
+
+def altered(result, **info):
+    """A copy that may be changed at will, with these entries of `info` replaced."""
+    groups = {name: group.copy(deep=True) for name, group in result.groups.items()}
+    return abcpass.Result(groups, copy.deepcopy(result.info) | info)
