@@ -49,7 +49,7 @@ def glm(size, batched=True):
 
 
 def glm_data(size, seed, reach=50):
-    """An observation from values anywhere within `reach`, and its posterior's mean and covariance."""
+    """An observation from values within `reach` of zero, and the posterior mean and covariance."""
     rng, matrix = np.random.default_rng([size, seed]), glm_matrix(size)
     observed = matrix @ rng.uniform(-reach, reach, size) + rng.standard_normal(size)
     return observed, np.linalg.solve(matrix, observed), np.linalg.inv(matrix.T @ matrix)

@@ -14,7 +14,12 @@ from abcpass.errors import InputError
 from abcpass.model.frozen import Frozen
 from abcpass.model.priors import IntegerUniform, LogUniform, Normal, Prior, Uniform
 
-_KINDS = {"uniform": Uniform, "loguniform": LogUniform, "normal": Normal, "integer": IntegerUniform}
+_KINDS: dict[str, Any] = {
+    "uniform": Uniform,
+    "loguniform": LogUniform,
+    "normal": Normal,
+    "integer": IntegerUniform,
+}
 _SCIPY = "scipy."
 _HELP = (
     "write uniform(low, high), loguniform(low, high), normal(mean, sd), integer(low, high) or "

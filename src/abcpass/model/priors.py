@@ -174,7 +174,7 @@ class IntegerUniform(Prior):
         return f"integer({self.low.astype(int)}, {self.high.astype(int)})"
 
     def logpdf(self, x: ArrayLike) -> NDArray:
-        possible = np.clip(np.round(x), self.low, self.high) == x
+        possible = np.clip(np.rint(x), self.low, self.high) == x
         return np.where(possible, -np.log(self._count), -np.inf)
 
     def cdf(self, x: ArrayLike) -> NDArray:

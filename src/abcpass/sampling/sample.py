@@ -77,7 +77,7 @@ def sample(
         max_simulations=max_simulations,
     )
     problem = make_problem(model, observed, on_error)
-    given = {"tolerance": tolerance, "width": width, "scan": scan, "start": start}
+    given: dict[str, Any] = {"tolerance": tolerance, "width": width, "scan": scan, "start": start}
     settings = given | {"boost": boost, "boxcox": boxcox, "adjust": adjust}
     scheme = make_scheme(problem, method, settings)
     settings = {name: _plain(value) for name, value in settings.items()} | {"on_error": on_error}

@@ -55,7 +55,7 @@ class SecondOrder:
 
         values, vectors = np.linalg.eigh(unused(np.concatenate([self._terms(position), slope], 2)))
         # With random signs only chance is left.
-        signs = rng.choice(np.float32([-1, 1]), position.shape)
+        signs = rng.choice(np.array([-1, 1], np.float32), position.shape)
         chance = np.linalg.eigvalsh(unused(self._terms(position * signs)))
         largest = values[:, ::-1][:, :MOST_EXTRAS]
         return Missed(

@@ -139,7 +139,7 @@ def _of_statistics(problem: Problem, tuning: Arrays) -> list[str]:
             "had little say in this posterior. Either they hold little about it, or it needs other "
             "summary statistics."
         )
-    by_unit = [tuning.get(f"{name}/missed", 0.0) for name in problem.model._per_unit]
+    by_unit = np.array([tuning.get(f"{name}/missed", 0.0) for name in problem.model._per_unit])
     if len(curved := labels[np.append(tuning[f"{LINES}/missed"], by_unit) > _MOST_MISSED]):
         found.append(
             f"{listing(list(curved))}: the learned statistic misses much of what the summary "

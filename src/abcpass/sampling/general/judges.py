@@ -36,7 +36,7 @@ def given_statistic(problem: Problem, name: str) -> Statistic:
         return given
     known = {label: place for place, label in enumerate(problem.names)}
     chosen = np.array(given, object)
-    places = [known.get(item) if isinstance(item, str) else item for item in chosen.flat]
+    places: list[Any] = [known.get(item) if isinstance(item, str) else item for item in chosen.flat]
     if not places or not all(type(p) in (int, np.int64) and 0 <= p < width for p in places):
         names = f" or from {', '.join(problem.names[:20])}" if problem.names else ""
         raise InputError(

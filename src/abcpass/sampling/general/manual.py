@@ -10,8 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.errors import InputError
+from abcpass.sampling.general.lines import LINES
 from abcpass.sampling.general.space import Space, shared_names
 from abcpass.sampling.problem import Arrays, Problem
+from abcpass.sampling.updates import named, section
+
+_STEP_IN_POSTERIOR_SDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,35 @@ class Manual:
         if manual.start:
             _check_start(problem, manual.start)
         return manual
+
+    def applied(self, problem: Problem, tuning: Arrays) -> Arrays:
+        """The entries that replace those of a finished warm-up."""
+        changes: Arrays = {}
+        groups = {name: [name] for name in problem.model._per_unit}
+        for key, names in ({LINES: shared_names(problem.model)} | groups).items():
+            space, own = Space(problem, names), section(tuning, key)
+            if names and self.tolerance:
+                changes |= self._tolerances(problem, space, key, own)
+            if names and self.width:
+                width = filled(space, self.width, _STEP_IN_POSTERIOR_SDS * own["spread"])
+                changes |= named(key, width=np.where(space.integers, np.maximum(width, 1), width))
+            if names and key == LINES and (self.scan or self.width):
+                weights = filled(space, self.scan, 1)
+                changes |= named(key, scan=weights / weights.sum())
+        return changes
+
+    def _tolerances(self, problem: Problem, space: Space, key: str, own: Arrays) -> Arrays:
+        """A given statistic's is in its own units, and a learned one's in sds of its noise."""
+        is_raw = space.mask([name for name in self.tolerance if name in problem.model.statistics])
+        tolerance, noise = filled(space, self.tolerance, own["tolerance"]), own["noise"]
+        dimensions = own.get("dimensions", np.full(space.size, noise.shape[1]))
+        least = [row[:count].min() for row, count in zip(noise, dimensions, strict=True)]
+        in_sds = tolerance / np.where(is_raw, least, 1) / np.sqrt((dimensions + 2) / 3)
+        changes = named(key, tolerance=tolerance, noise=np.where(is_raw[:, None], 1, noise))
+        for name, part in space.parts.items():
+            if name in self.tolerance:
+                changes |= named(name, manual_sds=in_sds[part], widening=np.ones(len(in_sds[part])))
+        return changes
 
 
 def filled(space: Space, given: Arrays, defaults: Any) -> NDArray:

@@ -25,7 +25,7 @@ from abcpass.sampling.general.learning import (
 )
 from abcpass.sampling.general.lines import LINES, LineUpdate
 from abcpass.sampling.general.locate import LOCATING, close_in, far_apart, require_enough, scatter
-from abcpass.sampling.general.manual import Manual, filled
+from abcpass.sampling.general.manual import Manual
 from abcpass.sampling.general.pilots import (
     FIT,
     around_draws,
@@ -41,7 +41,7 @@ from abcpass.sampling.general.tuner import has_closed_in, hit_shares, make_lines
 from abcpass.sampling.general.walks import Walk
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.sampling.scheme import Job, Lab, Plan, Trial
-from abcpass.sampling.updates import Update, WalkUpdate, WindowUpdate, named, section
+from abcpass.sampling.updates import Update, WalkUpdate, WindowUpdate, section
 
 _STAGE, _MEASURING = "_general/stage", "measuring_stage"
 _MOST_CLOSING_STAGES = 10
@@ -49,7 +49,6 @@ _MOST_CLOSING_STAGES = 10
 _LEARNING_DRAWS, _MEASURING_DRAWS = 16, 64
 # Hyperparameters take the variance that a tolerance adds for a narrower prior.
 _TIGHTER_UNDER_HYPERPARAMETERS = 0.7
-_STEP_IN_POSTERIOR_SDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -169,8 +168,8 @@ class General:
             tuning[f"{name}/tolerance"] = tuning[f"{name}/tolerance"] * factor
         if space.size:
             tuning |= tune_lines(space, tuning, draws, trial, True)
-            is_first = trial is not None and not trial.tuning[_MEASURING]
-            if is_first and lab.stage < _MOST_CLOSING_STAGES and not has_closed_in(tuning, trial):  # type: ignore[arg-type]
+            may_hold = lab.stage < _MOST_CLOSING_STAGES and trial and not trial.tuning[_MEASURING]
+            if may_hold and trial and not has_closed_in(tuning, trial):
                 tuning[_MEASURING] = np.array(0)
             if tuning[_MEASURING]:
                 tuning |= tune_lines(space, tuning, draws, trial, False)
@@ -188,42 +187,14 @@ class General:
             tuning |= widen(space, tuning, trial)
         tuning |= track(lab, tuning, plan.states[0])
         states = [self.manual.start] * lab.chains if self.manual.start else plan.states
-        return replace(plan, tuning=tuning | self._by_hand(problem, space, tuning), states=states)
-
-    def _by_hand(self, problem: Problem, space: Space, tuning: Arrays) -> Arrays:
-        """A given statistic's tolerance is in its own units, a learned one's in sds of its noise."""
-        manual, given, changes = self.manual, problem.model.statistics, {}
-        groups = {LINES: space} if space.size else {}
-        groups |= {name: Space(problem, [name]) for name in problem.model._per_unit}
-        for key, part in groups.items():
-            own = section(tuning, key)
-            if manual.tolerance:
-                is_raw = part.mask([name for name in manual.tolerance if name in given])
-                tolerance = filled(part, manual.tolerance, own["tolerance"])
-                dimensions = own.get("dimensions", np.full(part.size, own["noise"].shape[1]))
-                least = [
-                    row[:count].min() for row, count in zip(own["noise"], dimensions, strict=True)
-                ]
-                in_sds = tolerance / np.where(is_raw, least, 1) / np.sqrt((dimensions + 2) / 3)
-                noise = np.where(is_raw[:, None], 1, own["noise"])
-                changes |= named(key, tolerance=tolerance, noise=noise)
-                for name in set(manual.tolerance) & set(part.names):
-                    own_sds = in_sds[part.parts[name]]
-                    changes |= named(name, manual_sds=own_sds, widening=np.ones(len(own_sds)))
-            if manual.width:
-                width = filled(part, manual.width, _STEP_IN_POSTERIOR_SDS * own["spread"])
-                changes |= named(key, width=np.where(part.integers, np.maximum(width, 1), width))
-        if space.size and (manual.scan or manual.width):
-            weights = filled(space, manual.scan, 1)
-            changes |= named(LINES, scan=weights / weights.sum())
-        return changes
+        return replace(plan, tuning=tuning | self.manual.applied(problem, tuning), states=states)
 
 
 def _without(trial: Trial, strays: np.ndarray) -> Trial:
     """As if the stray chains had been copies of the others."""
     chains = np.arange(len(strays))
     chains[strays] = np.resize(chains[~strays], strays.sum())
-    states = [trial.states[chain] for chain in chains]
+    states = [trial.states[chain] for chain in chains.tolist()]
     return Trial(trial.tuning, states, take(trial.draws, chains), take(trial.tallies, chains))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +61,8 @@ class Space:
         children = [child for name in names for child in model._children(name)]
         self._curved = list(dict.fromkeys([*names, *children]))
         for name, part in self.parts.items():
-            if type(prior := model.priors[name]) in (Uniform, LogUniform):
+            prior: Any = model.priors[name]
+            if type(prior) in (Uniform, LogUniform):
                 for bounds, bound in ((self._lows, prior.low), (self._highs, prior.high)):
                     bounds[part] = self._spread_out(name, to_working_scale(prior, bound))
                 self._curved.remove(name)

@@ -91,11 +91,11 @@ def _track_units(
     own, prior, found = section(tuning, name), block.prior(state), []
     discrepancy = block.discrepancy(state, own["pilot"], rng, meter)
     for unit in np.unique(np.linspace(0, problem.units - 1, _UNITS_TRIED).astype(int)):
-        reach = (
-            _REACH * min(own["spread"][unit], 100 * abs(own["centre"][unit]) + 100)
-        ) + prior.integer
-        ends = from_working_scale(prior, own["centre"][unit] + reach * np.array([-1, 1]))
-        values = inner_quantile(prior, rng.uniform(*prior.cdf(ends), _SIMULATIONS))
+        reach = _REACH * own["spread"][unit] + prior.integer
+        with np.errstate(over="ignore"):
+            ends = from_working_scale(prior, own["centre"][unit] + reach * np.array([-1, 1]))
+        low, high = prior.cdf(ends)
+        values = inner_quantile(prior, rng.uniform(low, high, _SIMULATIONS))
         gaps = discrepancy(np.full(_SIMULATIONS, unit), values) / own["noise"][unit]
         found.append(_describe(values, gaps))
     return sorted(found, key=lambda row: row[3])[len(found) // 2]

@@ -1,0 +1,127 @@
+"""Overhead and accuracy beside pyABC, on the paper's linear model with a plain Python simulator.
+
+Install pyABC in an environment of its own and give that one's interpreter. Each program runs on
+one core. pyABC goes first, to the end of the generation in which it passes the budget, and abcpass
+then gets as many simulations as pyABC took. Overhead is processor time outside the simulator.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+
+BUDGETS = {8: 80_000, 32: 90_000}
+LEAST_RATIO = 20
+ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Simulator:
+    """One scalar parameter for each column, since pyABC has no vectors."""
+
+    def __init__(self, matrix):
+        self.matrix, self.calls = np.array(matrix), 0
+        self.names = [f"theta{i}" for i in range(len(matrix))]
+
+    def __call__(self, params, rng):
+        self.calls += 1
+        theta = np.array([params[name] for name in self.names])
+        return self.matrix @ theta + rng.standard_normal(len(theta))
+
+    def overhead(self, seconds):
+        """For each simulation so far, from the time of the whole run."""
+        calls, params, rng = self.calls, dict.fromkeys(self.names, 1.0), np.random.default_rng(0)
+        began = time.process_time()
+        for _ in range(20_000):
+            self(params, rng)
+        return {
+            "calls": calls,
+            "overhead": seconds / calls - (time.process_time() - began) / 20_000,
+        }
+
+
+def run_pyabc(matrix, observed, budget, seed):
+    """ABC-SMC at its defaults, with 1000 particles and the Euclidean distance."""
+    import pyabc
+
+    simulator, rng = Simulator(matrix), np.random.default_rng(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    prior = pyabc.Distribution(**{name: pyabc.RV("uniform", -100, 200) for name in simulator.names})
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        smc = pyabc.ABCSMC(
+            lambda params: {"s": simulator(params, rng)},
+            prior,
+            pyabc.PNormDistance(p=2),
+            population_size=1000,
+            sampler=pyabc.sampler.SingleCoreSampler(),
+        )
+        smc.new(f"sqlite:///{folder}/run.db", {"s": np.array(observed)})
+        history = smc.run(max_total_nr_simulations=budget)
+        figures = simulator.overhead(time.process_time() - began)
+        table, weights = history.get_distribution()
+    draws = table[simulator.names].to_numpy()[rng.choice(len(table), 20_000, p=weights)]
+    return figures | {"draws": draws.tolist(), "version": pyabc.__version__}
+
+
+def run_abcpass(matrix, observed, budget, seed):
+    import xarray  # noqa: F401  (imports are no overhead of a simulation)
+
+    import abcpass
+
+    warnings.simplefilter("ignore", abcpass.AbcpassWarning)
+    simulator, sample = Simulator(matrix), abcpass.sample
+    model = abcpass.Model(dict.fromkeys(simulator.names, abcpass.Uniform(-100, 100)), simulator)
+    began = time.process_time()
+    result = sample(model, observed, seed=seed, threads=1, ess=100_000, max_simulations=budget)
+    figures = simulator.overhead(time.process_time() - began)
+    draws = np.stack([result.posterior[name].values for name in simulator.names], axis=-1)
+    return figures | {"draws": draws.tolist(), "version": result.info["versions"]["abcpass"]}
+
+
+def in_child(python, program, *arguments):
+    words = [python, __file__, "--child", json.dumps([program, *arguments])]
+    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | ONE_CORE)
+    if done.returncode:
+        sys.exit(f"{program} failed:\n{done.stderr[-2000:]}")
+    return json.loads(done.stdout)
+
+
+def main():
+    from validation import toys
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("python", help="an interpreter that can import pyabc")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--sizes", type=int, nargs="+", choices=BUDGETS, default=list(BUDGETS))
+    arguments, verdict = parser.parse_args(), True
+    for size in arguments.sizes:
+        observed, *exact = toys.glm_data(size, arguments.seed)
+        problem = toys.glm_matrix(size).tolist(), observed.tolist()
+        peer = in_child(arguments.python, "pyabc", *problem, BUDGETS[size], arguments.seed)
+        own = in_child(sys.executable, "abcpass", *problem, peer["calls"], arguments.seed)
+        for name, run in (("pyABC", peer), ("abcpass", own)):
+            error, least, most, gap = toys.glm_errors(np.array(run["draws"]), *exact)
+            print(
+                f"{size} parameters, {name} {run['version']}: {run['calls']:,} simulations, "
+                f"{1e6 * run['overhead']:.0f} µs of overhead each; means within {error:.2f} sd, "
+                f"sds {least:.2f} to {most:.2f} of the truth, correlations within {gap:.2f}"
+            )
+        ratio = peer["overhead"] / own["overhead"]
+        print(f"{size} parameters: {ratio:.0f} times less overhead", flush=True)
+        verdict &= ratio >= LEAST_RATIO
+    print("Verdict:", "PASS" if verdict else "FAIL")
+    return not verdict
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--child"]:
+        program, *rest = json.loads(sys.argv[2])
+        print(json.dumps({"pyabc": run_pyabc, "abcpass": run_abcpass}[program](*rest)))
+    else:
+        sys.exit(main())
