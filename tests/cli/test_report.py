@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -32,7 +33,8 @@ def test_a_run_writes_the_report_that_the_command_writes_again(tmp_path):
     assert main([*command.split(), "--seed", "1"]) == 0
     page = tmp_path / "run" / "report.html"
     written = text_of(page)
-    assert f"abcpass {command}" in written and "Do not rely on this run" in written
+    assert f"abcpass {command}" in re.sub("<[^>]+>", "", written)
+    assert "Do not rely on this run" in written
     assert text_of(tmp_path / "run" / "loci.tsv").splitlines()[1].startswith("'=1+1\t")
     page.unlink()
     assert main(["report", "run"]) == 0

@@ -106,7 +106,7 @@ def test_the_mixture_marks_loci_by_the_runs_false_discovery_rate():
 def test_a_band_is_that_of_a_plain_wright_fisher_simulation():
     result, rng = samples.converged(), np.random.default_rng(1)
     panel = panels("predictive", result)[0]
-    name, band = panel.title, labelled(panel, "95% predictive band")
+    name, band = panel.title.removeprefix("locus "), labelled(panel, "95% predictive band")
     s = rng.choice(result.posterior["s"].sel(locus=name).values.ravel(), 20_000)
     count = int(result.groups["observed_data"]["count"].sel(locus=name)[0])
     p = rng.beta(count + 1, 200 - count + 1, len(s))

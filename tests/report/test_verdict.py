@@ -30,7 +30,7 @@ def test_a_sound_run_is_good():
         ({"stop": "sweeps", "command": "abcpass demo"}, "bad", "resume DIR --max-sweeps"),
         ({"stop": "time", "warmup_finished": False}, "bad", "ended in warm-up"),
         ({"stop": "modes"}, "bad", "will not help"),
-        ({"checks": FITS | {"misfits": 3, "fits": False}}, "bad", "describes 3 of 8 loci"),
+        ({"checks": FITS | {"misfits": 3, "fits": False}}, "bad", "At 3 of 8 loci"),
         (
             {"checks": FITS | {"linkage": {"pairs": 7, "correlation": 0.6, "linked": True}}},
             "caution",
@@ -51,6 +51,14 @@ def test_any_one_fault_changes_the_verdict(fault, state, words):
 
 def test_an_unconverged_run_is_not_said_to_fit():
     assert "good" not in {finding.state for finding in verdict(stop="time").findings}
+
+
+@pytest.mark.parametrize(("tested", "state"), [(9, "unknown"), (100, "good")])
+def test_an_inferred_ne_needs_many_loci_before_the_model_is_said_to_fit(tested, state):
+    result = samples.altered(samples.one_locus(), stop="converged")
+    result.info["wrightfisher"]["checks"] = FITS | {"tested": tested}
+    result.groups["units"]["flags"][:] = result.groups["parameters"]["flags"][:] = ""
+    assert verdict_on(as_runs(result)[0]).findings[1].state == state
 
 
 @pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")

@@ -18,13 +18,28 @@ from abcpass.report.wording import estimate, short
 from abcpass.wrightfisher.model import trajectories_for
 from abcpass.wrightfisher.predictive import posterior_batch
 
-_FREQUENCY = Axis("allele frequency", -0.04, 1.04, {0: "0", 0.5: "0.5", 1: "1"})
 _MOST_LINES, _MOST_REPLICATES = 100, 6
 _TOP_LOCI, _TOP_MISFITS, _SIMULATIONS = 12, 4, 512
 
 
 def _generations(runs: list[Run]) -> Axis:
     return axis_over("generation", *(run.loci.experiment.generations for run in runs), whole=True)
+
+
+def _frequencies(marks: list[Mark]) -> Axis:
+    """From 0 to 1, unless everything happens near one end."""
+    label = "allele frequency"
+    tops = [mark.y for mark in marks]
+    floors = [mark.floor for mark in marks if isinstance(mark, Band)]
+    for end in (0, 1):
+        near = axis_over(label, [end], *tops, *floors)
+        if near.high - near.low < 0.4:
+            return near
+    return Axis(label, -0.04, 1.04, {0: "0", 0.5: "0.5", 1: "1"})
+
+
+def _title(name: str) -> str:
+    return f"locus {short(name)}" if name.isdigit() else short(name)
 
 
 def _observed(loci: Loci, rows: NDArray, columns: slice) -> tuple[NDArray, NDArray]:
@@ -48,18 +63,20 @@ def trajectories(runs: list[Run]) -> Chart | None:
     ranked = [run.loci.ranking[run.loci.significant[run.loci.ranking]] for run in runs]
     leading = [run.loci.names[rows] for run, rows in zip(runs, ranked, strict=True)]
     colours = dict(zip(_in_turn(leading, len(SERIES)), SERIES, strict=False))
-    panels, caption = [], "Frequencies as observed. The clearest significant loci are in colour."
-    is_cut = False
+    caption = "Frequencies as observed."
+    caption += " The clearest significant loci are in colour." if colours else ""
+    panels, is_cut = [], False
     for run, significant in zip(runs, ranked, strict=True):
         loci, bounds = run.loci, run.loci.experiment.replicate_bounds()
         is_named = np.array([name in colours for name in loci.names[significant]], bool)
+        faint = PALE if colours else GREY
         groups = [
-            (np.flatnonzero(loci.estimated & ~loci.significant), PALE, 1.0, "not significant"),
+            (np.flatnonzero(loci.estimated & ~loci.significant), faint, 1.0, "not significant"),
             (significant[~is_named], GREY, 1.2, "other significant loci"),
         ]
         is_cut |= any(len(rows) > _MOST_LINES for rows, *_ in groups)
         for row in significant[is_named]:
-            groups.append((np.array([row]), colours[loci.names[row]], 2.2, short(loci.names[row])))
+            groups.append((np.array([row]), colours[loci.names[row]], 2.2, _title(loci.names[row])))
         for first, end in pairwise(bounds[: _MOST_REPLICATES + 1]):
             marks: list[Mark] = []
             for rows, colour, size, label in groups:
@@ -67,7 +84,7 @@ def trajectories(runs: list[Run]) -> Chart | None:
                 lines = strands(*_observed(loci, some, slice(first, end)))
                 marks.append(Line(*lines, colour, size=size, label=label))
             name = f"replicate {short(loci.experiment.replicates[first])}" * (len(bounds) > 2)
-            panels.append(Panel(run.named(name), _generations(runs), _FREQUENCY, marks))
+            panels.append(Panel(run.named(name), _generations(runs), _frequencies(marks), marks))
     if is_cut:
         caption += f" Of each grey kind, at most {_MOST_LINES} evenly spaced loci are drawn."
     if any(len(run.loci.experiment.replicate_bounds()) > _MOST_REPLICATES + 1 for run in runs):
@@ -110,7 +127,7 @@ def predictive(runs: list[Run], names: Sequence[str] | None = None) -> Chart | N
     if lacking := [name for name in marks if not marks[name]]:
         raise InputError(f"no locus named {lacking[0]!r} has an estimate")
     x = _generations(runs)
-    panels = [Panel(short(n), x, _FREQUENCY, marks[n], tuple(notes[n])) for n in marks]
+    panels = [Panel(_title(n), x, _frequencies(marks[n]), marks[n], tuple(notes[n])) for n in marks]
     caption = (
         "The clearest loci, and the worst misfits if there are any. A band holds 95% of the "
         "samples simulated from the locus's posterior, from its first usable sample on; each "
@@ -137,7 +154,7 @@ def _bands(loci: Loci, rows: NDArray) -> NDArray:
 def _against_band(run: Run, row: int, band: NDArray) -> list[Mark]:
     data = run.loci.experiment
     bounds = data.replicate_bounds()
-    replicates = len(bounds) - 1
+    replicates = np.logical_or.reduceat(np.isfinite(band[0]), bounds[:-1]).sum()
     depths = np.where(data.depths[row] > 0, data.depths[row], np.nan)
     times, seen = data.generations, data.counts[row] / depths
     bands: list[Mark] = []

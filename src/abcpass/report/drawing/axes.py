@@ -68,7 +68,8 @@ def _log_ticks(low: float, high: float) -> dict[float, str]:
 
 
 def _text(value: float) -> str:
-    text = f"{value:,.12g}"
+    # Generations may be years, which take no comma.
+    text = f"{value:,.12g}" if abs(value) >= 1e4 else f"{value:.12g}"
     if abs(value) >= 1e6:
         text = np.format_float_scientific(value, 11, trim="-", exp_digits=1)
     text = text.replace("e+", "e").replace("e-0", "e-")

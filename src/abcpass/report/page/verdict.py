@@ -11,6 +11,7 @@ from abcpass.results.diagnostics import GOOD_RHAT
 
 State = Literal["good", "unknown", "caution", "bad"]
 
+_FEW_LOCI = 20
 _BUDGETS = ("time", "sweeps", "simulations")
 _DOUBTS = "unconverged|at_prior_bound|approximate|not_run"
 
@@ -116,7 +117,8 @@ def _fit(run: Run) -> Finding:
     share = f"{checks['misfits']:,} of {tested}"
     if not checks["fits"]:
         advice = "Do not rely on loci flagged misfit, and look at their data below."
-        return Finding("bad", "The model does not fit", f"No constant s describes {share}.", advice)
+        facts = f"At {share}, no constant s describes the data."
+        return Finding("bad", "The model does not fit", facts, advice)
     facts = f"All {tested} pass" if checks["tested"] > 1 else "The locus passes"
     facts += " the predictive check."
     if checks["misfits"]:
@@ -130,4 +132,7 @@ def _fit(run: Run) -> Finding:
     if _flagged(run, "approximate"):
         facts += " But the model seldom comes near some of the data."
         return Finding("caution", "The model may not fit", facts)
+    if "ne" in run.draws and checks["tested"] < _FEW_LOCI:
+        facts += " But among so few loci, misfits can hide by pulling ne down."
+        return Finding("unknown", "No sign of misfit", facts, "Fix ne if you know it.")
     return Finding("good", "The model fits", facts)
