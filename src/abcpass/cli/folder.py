@@ -50,9 +50,10 @@ def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterato
     """
     from abcpass.results.files import locked, replacing
     from abcpass.sampling.options import fresh_seed
+    from abcpass.sampling.workers import connected
 
     folder = Path(arguments.out)
-    with locked(folder):
+    with connected(arguments.scheduler) as client, locked(folder):
         refuse_overwriting(arguments)
         if not arguments.resuming:
             for name in _RESULTS:
@@ -75,7 +76,7 @@ def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterato
         yield given | {
             "seed": arguments.seed,
             "chains": arguments.chains,
-            "executor": arguments.scheduler,
+            "executor": client,
             "checkpoint": folder / CHECKPOINT,
             "progress": not arguments.quiet,
         }

@@ -35,9 +35,11 @@ def unit_is_unconverged(ess: NDArray, rhat: NDArray) -> NDArray[np.bool_]:
 def presses_on_bound(lower: NDArray, median: NDArray, upper: NDArray) -> NDArray[np.bool_]:
     """Whether the posterior is still dense at an end of the prior, from its prior quantiles.
 
-    That is so for a normal posterior whose mode is within about one sd of the bound.
+    That is so for a normal posterior whose mode is within about one sd of the bound. One that
+    is as flat as the prior leans on neither end.
     """
-    return (lower < 0.09 * median) | (1 - upper < 0.09 * (1 - median))
+    at_low = (lower < 0.09 * median) & (median < 0.35)
+    return at_low | ((1 - upper < 0.09 * (1 - median)) & (median > 0.65))
 
 
 def join_flags(**flags: ArrayLike) -> NDArray[np.object_]:

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import time
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from abcpass.errors import AbcpassWarning, InputError, StorageError
-from abcpass.results.files import replacing
+from abcpass.results.files import locked, replacing
+from abcpass.sampling.options import fresh_seed
 from abcpass.sampling.problem import Arrays
 
 FORMAT_VERSION = 1
@@ -42,7 +46,7 @@ def digest(*arrays: Any) -> str:
 class Checkpoint:
     """One file, with the version before it kept beside it.
 
-    `identity` names what the run depends on. A checkpoint with another identity is refused.
+    `identity` names what the run depends on. A checkpoint that differs in an entry is refused.
     """
 
     def __init__(self, path: Path, identity: dict[str, Any]):
@@ -112,10 +116,29 @@ class Checkpoint:
         if version > FORMAT_VERSION:
             raise StorageError(f"{path}: format version {version} needs a newer abcpass")
         stored = header["identity"]
-        changed = [key for key, value in stored.items() if self._identity.get(key) != value]
+        changed = [key for key, value in stored.items() if self._identity.get(key, value) != value]
         if changed:
             raise InputError(
                 f"{path}: this checkpoint belongs to a run with other {' and '.join(changed)}. "
                 "Restore them, or start again in another folder"
             )
         return header["counters"], arrays
+
+
+@contextmanager
+def opened(
+    folder: str | os.PathLike[str] | None, identity: dict[str, Any], seed: int | None
+) -> Iterator[tuple[int, Checkpoint | None]]:
+    """The run's seed, and its checkpoint if it has a folder, which is locked meanwhile.
+
+    Without a given seed, a run goes on with its checkpoint's, or else gets a fresh one.
+    """
+    if folder is None:
+        yield fresh_seed() if seed is None else int(seed), None
+        return
+    with locked(Path(folder)):
+        path = Path(folder) / "chains.npz"
+        if seed is None:
+            stored = Checkpoint(path, identity).read()
+            seed = fresh_seed() if stored is None else stored[0]["seed"]
+        yield int(seed), Checkpoint(path, identity | {"seed": int(seed)})

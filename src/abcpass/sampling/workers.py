@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
 from abcpass.errors import InputError, SimulationError
@@ -43,7 +43,7 @@ class Workers:
 
     def __enter__(self) -> Workers:
         if isinstance(self._executor, str):
-            self._executor = self._owned.enter_context(_connect(self._executor))
+            self._executor = self._owned.enter_context(connected(self._executor))
         if hasattr(self._executor, "get_executor"):
             self._executor = self._executor.get_executor(pure=False)
         elif self._executor is None and self._nogil and self.threads > 1:
@@ -127,7 +127,10 @@ class Workers:
             warnings.warn(f"going on with one core: {error}", AbcpassWarning, stacklevel=2)
 
 
-def _connect(address: str) -> Any:
+def connected(address: str | None) -> AbstractContextManager[Any]:
+    """A client of the Dask scheduler at this address, or None without one."""
+    if address is None:
+        return nullcontext()
     try:
         from distributed import Client
     except ImportError:

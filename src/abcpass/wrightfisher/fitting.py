@@ -57,3 +57,13 @@ class Fitting:
         if self.assumptions.dfe == "mixture":
             table["p_selected"] = (np.abs(s) > NEUTRAL_WIDTH).mean(axis=(0, 1))
         return table
+
+    def design_warnings(self) -> list[str]:
+        design, free = self.source.design, self.problem.model._free
+        changes = np.count_nonzero(design.depths, axis=1) - (design.starts >= 0).sum(axis=1)
+        if "ne" in free and self.assumptions.dfe is None and changes.max() < 2:
+            return [
+                "With one change in frequency for each locus, drift cannot be told from "
+                "selection, and ne rests on the prior of s. Fix it with --ne, or use --dfe mixture."
+            ]
+        return []

@@ -10,21 +10,19 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.errors import InputError, ResultWarning
-from abcpass.results.files import locked
 from abcpass.results.result import Result
 from abcpass.sampling.assembly import assemble
 from abcpass.sampling.chain import generator
-from abcpass.sampling.checkpoint import Checkpoint, digest
+from abcpass.sampling.checkpoint import Checkpoint, digest, opened
 from abcpass.sampling.display import Display
 from abcpass.sampling.memory import require_memory
-from abcpass.sampling.options import Options, check_whole, fresh_seed, usable_cores
+from abcpass.sampling.options import Options, check_whole, usable_cores
 from abcpass.sampling.run import Run
 from abcpass.sampling.verdict import listing, warnings_for
 from abcpass.sampling.workers import Workers
@@ -109,20 +107,13 @@ def infer(
     experiment = data if isinstance(data, Experiment) else read(data)
     reasons = check_request(experiment, assumptions, options, joint_loci)
 
+    identity = {
+        "data": _fingerprint(experiment, reasons) if checkpoint is not None else None,
+        "model options": options_of(assumptions),
+        "chains or joint loci": [int(chains), int(joint_loci)],
+    }
     with ExitStack() as stack:
-        store = None
-        if checkpoint is not None:
-            stack.enter_context(locked(Path(checkpoint)))
-            identity: dict[str, Any] = {
-                "data": _fingerprint(experiment, reasons),
-                "model options": options_of(assumptions),
-                "chains or joint loci": [int(chains), int(joint_loci)],
-            }
-            identity |= {} if seed is None else {"seed": int(seed)}
-            store = Checkpoint(Path(checkpoint) / "chains.npz", identity)
-            if seed is None and (stored := store.read()) is not None:
-                seed = stored[0]["seed"]
-        seed = fresh_seed() if seed is None else int(seed)
+        seed, store = stack.enter_context(opened(checkpoint, identity, seed))
         workers = stack.enter_context(Workers(threads or usable_cores(), executor, nogil=True))
         show = stack.enter_context(Display(progress))
         result = _fit(
@@ -146,6 +137,9 @@ def check_request(
         raise InputError(
             f"{source}: no locus is on the X-linked chromosome {lacking[0]!r}; {named}"
         )
+    assumptions.population.relative_sizes(
+        experiment.generations.min(), experiment.generations.max()
+    )
     reasons = assumptions.rule.reasons(experiment)
     used = int((reasons == "").sum())
     if not used:
@@ -231,6 +225,6 @@ def _fit(
         "loci": {"read": len(reasons), "used": len(used), "joint": len(rows)},
         "left_out": dict(Counter(reasons[reasons != ""])),
     }
-    result.info["warnings"] = warnings_for(result)
+    result.info["warnings"] = warnings_for(result) + fitting.design_warnings()
     add_checks(result, experiment.take(used), assumptions)
     return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -40,7 +41,7 @@ def options_of(assumptions: Assumptions) -> dict[str, Any]:
     written = {k: repr(v) if isinstance(v, Prior) else v for k, v in assumptions.priors.items()}
     population = asdict(assumptions.population)
     sizes = population["sizes"]
-    return {
+    options = {
         **population,
         **asdict(assumptions.rule),
         "sizes": sizes and [[int(time), float(size)] for time, size in sorted(sizes.items())],
@@ -52,6 +53,7 @@ def options_of(assumptions: Assumptions) -> dict[str, Any]:
         "log10_dfe_scale": written.get("log10_dfe_scale"),
         "method": assumptions.method,
     }
+    return json.loads(json.dumps(options, default=lambda value: value.tolist()))
 
 
 def assumptions_of(result: Result) -> Assumptions:

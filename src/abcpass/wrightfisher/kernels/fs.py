@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from abcpass.wrightfisher.kernels.compiling import kernel
 
 
@@ -16,12 +18,12 @@ def fs_sums(design: Any, loci: Any, counts: Any, out: Any, begin: int, end: int)
         for replicate in range(len(design.founders)):
             earlier = -1
             for later in range(design.bounds[replicate], design.bounds[replicate + 1]):
-                n_y = float(design.depths[locus, later])
+                n_y = np.float64(design.depths[locus, later])
                 # Fs' divides by 1 - 1/n, so a single read counts as missing.
                 if n_y < 2:
                     continue
                 if earlier >= 0:
-                    n_x = float(design.depths[locus, earlier])
+                    n_x = np.float64(design.depths[locus, earlier])
                     x, y = counts[earlier, row] / n_x, counts[later, row] / n_y
                     if x != y:
                         z, harmonic = (x + y) / 2, 2 * n_x * n_y / (n_x + n_y)

@@ -1,0 +1,34 @@
+"""The course of a population's size: a table of generations and sizes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from abcpass.wrightfisher.formats import numbers
+from abcpass.wrightfisher.formats.plan import first_repeat
+from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.source import open_source
+from abcpass.wrightfisher.formats.tables import delimited, roles
+from abcpass.wrightfisher.formats.text import TextFile
+
+_SIZE = numbers.Quantity("size", most=10**15, optional=False, whole=False)
+
+
+def read_sizes(path: Path) -> dict[int, float]:
+    """Each size holds from its generation until the next one listed."""
+    request = Request(name=str(path))
+    with open_source(path, request) as opened:
+        table = delimited.read_table(TextFile(opened, request), request)
+    times = [i for i, name in enumerate(table.header) if roles.role_of(name) == "generation"]
+    named = [i for i, name in enumerate(table.header) if name.lower() in ("size", "n", "ne")]
+    if len(times) != 1 or len(named) != 1:
+        raise request.error(
+            "a table of sizes has the columns generation and size", table.header_place
+        )
+    generations = table.numbers(times[0], numbers.GENERATION).astype(int).tolist()
+    sizes = table.numbers(named[0], _SIZE)
+    if repeat := first_repeat(generations):
+        raise table.error(f"generation {generations[repeat[1]]} is repeated", repeat[1])
+    if not sizes.all():
+        raise table.error("the size is 0", int(sizes.argmin()), named[0])
+    return dict(zip(generations, sizes.tolist(), strict=True))

@@ -1,0 +1,22 @@
+"""Small simulators for tests."""
+
+import numpy as np
+
+from abcpass.wrightfisher import from_arrays
+from abcpass.wrightfisher.model import assume, trajectories_for
+
+
+def source_for(counts, depths, generations, replicates=None, threads=1, **options):
+    counts = np.atleast_2d(counts)
+    experiment = from_arrays(
+        counts,
+        np.broadcast_to(depths, counts.shape),
+        generations=list(generations),
+        replicates=replicates,
+    )
+    return trajectories_for(experiment, assume(**{"ploidy": 1, "min_freq": 0} | options), threads)
+
+
+def batch_of(size, *, s=0.0, h=0.5, ne=100, locus=0):
+    values = {"s": s, "h": h, "ne": ne, "locus": locus}
+    return {name: np.broadcast_to(value, size) for name, value in values.items()}

@@ -1,0 +1,161 @@
+"""Posteriors against exact ones."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from abcpass import AbcpassWarning
+from abcpass.sampling import matching
+from abcpass.sampling.calibrated import Calibrated
+from abcpass.sampling.windows import Windows
+from abcpass.wrightfisher import from_arrays, infer, model, simulate
+from tests.wrightfisher import exact
+from validation import reference
+
+pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
+
+LOCI, DEPTH, GAP, SAMPLES = 60, 100, 6, 6
+S_GRID, NE_GRID = np.linspace(-0.4, 0.4, 41), np.geomspace(45, 150, 11).round().astype(int)
+
+
+@pytest.fixture(scope="module")
+def solved():
+    """An experiment, and the exact posterior (mean, sd) of each s and of log10 ne."""
+    rng = np.random.default_rng(1)
+    counts = exact.simulate(rng.normal(0, 0.06, LOCI), 35, DEPTH, GAP, SAMPLES, 80, rng)
+    grid = np.array(
+        [[exact.log_likelihoods(counts, DEPTH, GAP, ne, s) for s in S_GRID] for ne in NE_GRID]
+    )
+    by_ne = logsumexp(grid, axis=1, keepdims=True)
+    of_ne = np.exp(by_ne.sum(axis=(1, 2)) - logsumexp(by_ne.sum(axis=(1, 2))))
+    of_s = np.tensordot(of_ne, np.exp(grid - by_ne), 1)
+
+    def moments(values, weights):
+        return values @ weights, np.sqrt(values**2 @ weights - (values @ weights) ** 2)
+
+    data = from_arrays(counts, np.full(counts.shape, DEPTH), generations=np.arange(SAMPLES) * GAP)
+    return data, moments(S_GRID, of_s), moments(np.log10(NE_GRID), of_ne)
+
+
+def matches_exact(solved):
+    """Within 4 Monte Carlo errors, beside 3% for s and 15% for ne that the statistics may lose."""
+    data, (s_mean, s_sd), (ne_mean, ne_sd) = solved
+    result = infer(data, ploidy=1, s_prior="uniform(-0.41,0.41)", seed=1, max_sweeps=400)
+    loci, ne = result.units, result.parameters.loc["log10_ne"]
+    noise = loci["ess"].median() ** -0.5
+    errors = (loci["s_mean"] - s_mean) / s_sd
+    return (
+        result.converged
+        and errors.abs().median() < noise * (0.67 + 4 * 0.8 / LOCI**0.5) + 0.03
+        and abs((loci["s_sd"] / s_sd).median() - 1) < 4 * noise / LOCI**0.5 + 0.03
+        and abs(ne["mean"] - ne_mean) / ne_sd < 4 / ne["ess"] ** 0.5 + 0.5
+        and abs(ne["sd"] / ne_sd - 1) < 4 / (2 * ne["ess"]) ** 0.5 + 0.15
+    )
+
+
+def test_the_default_matches_the_exact_posterior(solved):
+    assert matches_exact(solved)
+
+
+def test_it_does_not_without_the_correction_for_its_proposal(solved, monkeypatch):
+    monkeypatch.setattr("abcpass.sampling.windows._HALF_WIDTHS", np.array([1, 1.5, 2, 4, 8]))
+    monkeypatch.setattr(Windows, "weights", lambda self, values: np.ones(len(values)))
+    assert not matches_exact(solved)
+
+
+def test_it_does_not_with_a_wide_tolerance_left_uncompensated(solved, monkeypatch):
+    monkeypatch.setattr(matching, "_NOISE_KEPT", 1.0)
+    monkeypatch.setattr("abcpass.sampling.tolerances.COMPENSATED_TOLERANCE", 1.0)
+    assert not matches_exact(solved)
+
+
+@pytest.mark.parametrize("name", reference.SETS)
+def test_the_reference_sets_match(shared, name):
+    result, rows = reference.run(shared / "reference" / name, seed=1)
+    assert result.converged and reference.matches(rows), rows
+
+
+def test_influenza(shared):
+    listed = {
+        "HA_48": (0.145, 0.037),
+        "HA_1395": (0.197, 0.044),
+        "NA_582": (0.290, 0.058),
+        "NA_823": (0.140, 0.034),
+        "M_147": (0.070, 0.024),
+        "NS_820": (0.087, 0.038),
+        "NP_159": (-0.019, 0.022),
+    }
+    result = infer(shared / "data" / "influenza.tsv", ploidy=1, ne=176, seed=1)
+    assert result.converged
+    for locus, (mean, sd) in listed.items():
+        assert abs(result.units.loc[locus, "s_mean"] - mean) < sd
+
+
+def test_the_papers_method_calibrates_on_the_closest_percent_and_finds_s(monkeypatch):
+    monkeypatch.setattr(model, "Calibrated", lambda: Calibrated(sweeps_between_restarts=100))
+    design = {"ploidy": 1, "ne": 300, "loci": 20, "generations": range(0, 66, 13), "depth": 1000}
+    data, truth = simulate(**design, s="uniform(0.05,0.6)", start_freq=0.1, seed=1)
+    result = infer(
+        data, ploidy=1, s_prior="uniform(0,1)", method="paper", seed=1, chains=1, max_sweeps=1500
+    )
+    tuning, loci = result.groups["tuning"], result.units.assign(truth=truth["s"]).dropna()
+    assert result.info["wrightfisher"]["options"]["min_times"] == 2
+    assert tuning["s_closest"].shape == (100, len(loci))
+    assert tuning["s_width"].values == pytest.approx(tuning["s_closest"].values.std(0, ddof=1) / 2)
+    assert tuning["s_moved"].all() and tuning["ne_moved"].all()
+    errors = (loci["s_mean"] - loci["truth"]) / loci["s_sd"]
+    assert errors.abs().median() < 1.5 and loci["s_sd"].median() < 0.15
+
+
+def test_a_prior_that_cuts_the_posterior_or_misses_it_is_flagged():
+    counts = np.array([[50, 52, 49, 51], [50, 65, 78, 88], [50, 3, 0, 0]]) * 10
+    data = from_arrays(counts, np.full(counts.shape, 1000), generations=[0, 10, 20, 30])
+    with pytest.warns(AbcpassWarning, match="locus 2.*bound of the prior"):
+        result = infer(data, ploidy=1, ne=1000, s_prior="uniform(-0.05,0.06)", seed=1)
+    flags = result.units["flags"]
+    assert flags["1"] == "" and "at_prior_bound" in flags["2"] and "approximate" in flags["3"]
+
+
+def test_two_samples_cannot_give_ne():
+    data, _ = simulate(ploidy=1, ne=100, loci=5, generations=[0, 10], depth=50, seed=1)
+    assert any("cannot be told" in w for w in infer(data, ploidy=1, max_sweeps=4).warnings)
+
+
+def test_sharded_and_joint_results_agree(monkeypatch, tmp_path):
+    monkeypatch.setattr("abcpass.wrightfisher.shards.LOCI_A_SHARD", 60)
+    data, _ = simulate(ploidy=2, ne=200, loci=240, generations=range(0, 31, 6), depth=200, seed=1)
+    data = replace(data, excluded=np.where(np.arange(240) == 5, "indel", "").astype(object))
+    joint = infer(data, ploidy=2, seed=1)
+    sharded = infer(data, ploidy=2, seed=2, joint_loci=120, checkpoint=tmp_path)
+    assert sharded.converged and sharded.info["wrightfisher"]["loci"]["joint"] == 120
+    assert (
+        list(sharded.units.index) == list(data.loci) and sharded.units["flags"].iloc[5] == "indel"
+    )
+
+    a, b = joint.units.dropna(), sharded.units.dropna()
+    errors = (a["s_mean"] - b["s_mean"]) / (a["s_sd"] * np.sqrt(1 / a["ess"] + 1 / b["ess"]))
+    assert len(errors) == len(a) and errors.std() < 1 + 4 / (2 * len(a)) ** 0.5 + 0.1
+    ne = sharded.parameters.loc["log10_ne"]
+    assert abs(ne["mean"] - joint.parameters.loc["log10_ne", "mean"]) < 3 * ne["sd"]
+    assert (b["s_sd"] / a["s_sd"]).median() == pytest.approx(1, abs=ne["sd"] * np.log(10) * 1.5)
+
+    # The thinned draws belong to the right loci, and to the global draws beside them.
+    thinned = sharded.posterior
+    assert np.corrcoef(thinned["s"].mean(("chain", "draw")), b["s_mean"])[0, 1] > 0.99
+    assert np.isin(thinned["ne"], sharded.groups["global_draws"]["ne"]).all()
+
+    monkeypatch.setattr("abcpass.wrightfisher.shards.Run", None)
+    stored = infer(data, ploidy=2, joint_loci=120, checkpoint=tmp_path)
+    assert stored.posterior.equals(thinned) and stored.units.equals(sharded.units)
+
+
+def test_shards_carry_the_uncertainty_of_ne():
+    data, _ = simulate(ploidy=1, ne=100, loci=150, generations=[0, 5, 10], depth=2000, seed=3)
+    posterior = infer(data, ploidy=1, seed=1, joint_loci=6).posterior
+    scatter = ((posterior["s"] - posterior["s"].mean(("chain", "draw"))) ** 2).mean("locus")
+    assert (
+        np.corrcoef(np.log(scatter).values.ravel(), posterior["log10_ne"].values.ravel())[0, 1]
+        < -0.7
+    )
