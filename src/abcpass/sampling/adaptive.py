@@ -17,7 +17,9 @@ from abcpass.sampling.updates import Update, WindowUpdate, named, section
 _CLOSING_DRAWS, _CLOSING_TRIES, _MOST_CLOSING_STAGES = 8, 24, 12
 _MEASURING_DRAWS, _MOST_MEASURING_STAGES = (16, 40), 5
 _NOISE_SIMULATIONS = {"closing": 24, "measuring": 64, "last": 128}
-_LEAST_TRIES, _MOST_TRIES = 128, 32768
+_LEAST_TRIES, _MOST_TRIES = 256, 32768
+# How far, in posterior sds, the draws of a stage may lie from its pilot value.
+_STEADY_STRIDE = 1.5
 
 
 class Adaptive:
@@ -42,7 +44,7 @@ class Adaptive:
                 measured += 1
         frozen = trial is not None and measured > len(_MEASURING_DRAWS)
         if trial is not None and frozen and measured <= _MOST_MEASURING_STAGES:
-            frozen = _chains_agree(lab.problem, trial)
+            frozen = _chains_agree(lab.problem, trial) and _pilots_hold(tunings)
 
         phase = "last" if frozen else "measuring" if measured else "closing"
         tuning: Arrays = {"measuring_stage": np.array(measured)}
@@ -64,6 +66,7 @@ def _from_prior(block: Block, state: Arrays) -> Arrays:
     prior = block.prior(state)
     pilot = inner_quantile(prior, np.full(block.size, 0.5))
     return {
+        "stride": np.zeros(block.size),
         "pilot": pilot,
         "centre": to_working_scale(prior, pilot),
         "spread": np.full(block.size, 1e100),
@@ -77,9 +80,14 @@ def _from_draws(block: Block, trial: Trial) -> Arrays:
     by_chain = trial.draws[block.name].reshape(len(trial.states), -1, block.size)
     draws = to_working_scale(prior, by_chain.reshape(-1, block.size).astype(float))
     tries = trial.tallies[f"{block.name}/tries"].mean(axis=(0, 1))
-    pilot = from_working_scale(prior, np.median(draws, axis=0))
-    spread = draws.std(axis=0, ddof=1)
+    spread, last = draws.std(axis=0, ddof=1), to_working_scale(prior, before["pilot"])
+    # Where the model fits badly, draws depend on the pilot, and it may swing to and fro.
+    step = np.median(draws, axis=0) - last
+    stride = np.divide(step, spread, out=np.zeros(block.size), where=spread > 0)
+    swings = (stride * before["stride"] < 0) & (np.abs(stride) > _STEADY_STRIDE)
+    pilot = from_working_scale(prior, last + np.where(swings, step / 2, step))
     return {
+        "stride": stride,
         "pilot": np.round(pilot) if prior.integer else pilot,
         "centre": draws.mean(axis=0),
         # Too narrow costs more than too wide, so few draws get a margin of one standard error.
@@ -100,6 +108,10 @@ def _has_closed_in(blocks: list[Block], trial: Trial) -> bool:
     return True
 
 
+def _pilots_hold(tunings: list[Arrays]) -> bool:
+    return all(np.median(np.abs(own["stride"])) <= _STEADY_STRIDE for own in tunings)
+
+
 def _chains_agree(problem: Problem, trial: Trial) -> bool:
     """Whether the global parameters have forgotten their starts, as far as a short stage shows."""
     names = set(trial.draws) - {*problem.model._per_unit, *problem.given}
@@ -109,9 +121,9 @@ def _chains_agree(problem: Problem, trial: Trial) -> bool:
 def _settle_effort(block: Block, trial: Trial, own: Arrays, frozen: bool) -> Arrays:
     """Allow more tries while items miss and it is affordable; at the end, widen for the rest."""
     tally, before = section(trial.tallies, block.name), section(trial.tuning, block.name)
-    most = max(int(before["most_tries"]), _LEAST_TRIES)
-    if trial.tuning["measuring_stage"]:
-        missed, affordable = 1 - tally["hits"].mean(), 80 + 1000 / block.size
+    most = max(int(before["most_tries"]), _LEAST_TRIES // min(block.cost, 4))
+    if trial.tuning["measuring_stage"] and not tally["hits"].all():
+        missed, affordable = 1 - tally["hits"].mean(), 80 + 1000 / block.problem.units
         for factor in (16, 8, 4, 2):
             if tally["tries"].mean() + missed * most * (factor - 1) <= affordable:
                 most = min(most * factor, _MOST_TRIES)

@@ -43,6 +43,10 @@ def _figures(problem: Problem, outcome: Outcome, name: str, threads: int) -> Arr
         figures["at_prior_bound"] = _at_bound(problem.model._prior(name, {}), figures)
     widening = outcome.progress.tuning.get(f"{name}/widening", np.ones(np.shape(ess)))
     figures["approximate"] = np.reshape(widening, np.shape(ess)) > _NOTABLE_WIDENING
+    if f"{name}/stride" in outcome.progress.tuning and name not in problem.model._per_unit:
+        # The statistic was built for values that the chains have since left.
+        pilot = outcome.progress.tuning[f"{name}/pilot"].reshape(np.shape(ess))
+        figures["approximate"] |= (pilot < draws.min()) | (pilot > draws.max())
     return figures
 
 

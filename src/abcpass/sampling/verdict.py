@@ -9,7 +9,7 @@ _MEANINGS = {
     "unconverged": "did not converge; run longer",
     "at_prior_bound": "pressed against a bound of the prior; widen it unless the bound is real",
     "approximate": (
-        "the model seldom comes near the observation, so the tolerance was widened and the "
+        "the model seldom comes near the observation, so warm-up could not tune it well and the "
         "posterior is only approximate; check the prior and the model"
     ),
 }
