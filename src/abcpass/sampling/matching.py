@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,38 +22,50 @@ _TRUSTED = 4.0
 # A simulation's precision may be about half or twice the observed one. With no such limit,
 # vague simulations would explain a precise observation; a close one would only cost time.
 _LOG_PRECISION_SLACK = 0.75
+# The windows allow for heavy tails, which a normal conditional posterior does not have.
+_NORMAL_WINDOWS = 0.85
 
-Measure = Callable[[NDArray, NDArray], NDArray]
 
-
-def measurer(
-    block: Block, state: Arrays, tuning: Arrays, rng: np.random.Generator, meter: Meter
-) -> Measure:
-    """A function that simulates items at some values, and returns a distance for each.
+class Match:
+    """Call it with items and values: it simulates them, and returns a distance for each.
 
     Where `tuning` has a "slope" and an "intercept", they give the statistic's expected value.
     """
-    observed = block.observe(state, tuning["pilot"])
-    discrepancy = block.discrepancy(state, tuning["pilot"], rng, meter, observed)
 
-    def plain(items: NDArray, values: NDArray) -> NDArray:
-        return distances(discrepancy(items, values), tuning["noise"][items])
+    def __init__(
+        self, block: Block, state: Arrays, tuning: Arrays, rng: np.random.Generator, meter: Meter
+    ):
+        self._block, self._state, self._tuning = block, state, tuning
+        self._observed = block.observe(state, tuning["pilot"])
+        self._discrepancy = block.discrepancy(state, tuning["pilot"], rng, meter, self._observed)
+        if isinstance(block.statistic, Estimator):
+            self._estimates = self._observed[:, 0].copy()
+            self._per_error = np.exp(self._observed[:, 1] / 2)
 
-    def along_line(items: NDArray, values: NDArray) -> NDArray:
-        line = tuning["intercept"] + tuning["slope"] * to_working_scale(block.prior(state), values)
-        noise = tuning["noise"][items, 0]
-        gaps = discrepancy(items, values)[:, 0]
-        return _compensate(gaps / noise, (line - observed[items, 0]) / noise)
+    def window(self) -> tuple[NDArray, NDArray]:
+        """Where to propose: the posterior's centre and spread, at this state if that is known."""
+        tuning = self._tuning
+        centre, spread = tuning["centre"], tuning["spread"]
+        if "slope" in tuning and tuning["noise"].item() < abs(tuning["slope"]) * spread.item():
+            estimate = (self._observed[0] - tuning["intercept"]) / tuning["slope"]
+            centre = estimate.clip(centre - _TRUSTED * spread, centre + _TRUSTED * spread)
+            spread = _NORMAL_WINDOWS * tuning["noise"][0] / abs(tuning["slope"])
+        return centre, spread
 
-    def by_estimate(items: NDArray, values: NDArray) -> NDArray:
-        gaps, (estimates, log_precisions) = discrepancy(items, values), observed[items].T
-        per_error = np.exp(log_precisions / 2)
-        lengths = _compensate(gaps[:, 0] * per_error, (values - estimates) * per_error)
-        return np.fmax(lengths, np.abs(gaps[:, 1]) * (COMPENSATED_TOLERANCE / _LOG_PRECISION_SLACK))
-
-    if isinstance(block.statistic, Estimator):
-        return by_estimate
-    return along_line if "slope" in tuning else plain
+    def __call__(self, items: NDArray, values: NDArray) -> NDArray:
+        gaps, tuning = self._discrepancy(items, values), self._tuning
+        if isinstance(self._block.statistic, Estimator):
+            scale = self._per_error[items]
+            lengths = _compensate(gaps[:, 0] * scale, (values - self._estimates[items]) * scale)
+            unlike = np.abs(gaps[:, 1]) * (COMPENSATED_TOLERANCE / _LOG_PRECISION_SLACK)
+            return np.fmax(lengths, unlike)
+        if "slope" in tuning:
+            position = to_working_scale(self._block.prior(self._state), values)
+            expected = tuning["intercept"] + tuning["slope"] * position - self._observed.item()
+            return _compensate(
+                gaps[:, 0] / tuning["noise"].item(), expected / tuning["noise"].item()
+            )
+        return distances(gaps, tuning["noise"][items])
 
 
 def _compensate(gaps: NDArray, expected: NDArray) -> NDArray:

@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# Tries beyond an item's first hit are wasted, but each round has a fixed cost. A round takes
-# this share of the tries that an item is expected to need, or more if the batch would be small.
-_SHARE_A_ROUND = 0.15
-_LARGEST_SHARE = 2.5
+# Tries beyond an item's first hit are wasted, but each round has a fixed cost. The sum is least
+# if a round takes the share √(2 cost / tries still expected) of those tries.
+_LEAST_SHARE, _LARGEST_SHARE = 0.15, 2.5
 
 
 class Found(NamedTuple):
@@ -35,11 +34,11 @@ def first_hits(
     *,
     expected_tries: NDArray,
     most_tries: int,
-    least_batch: float,
+    round_cost: float,
 ) -> Found:
     """Propose for every item until `measure` is within its tolerance, or `most_tries` are made.
 
-    With `least_batch` 0 an item gets one try a round, and no simulation is wasted.
+    `round_cost` is in tries. With 0 an item gets one try a round, and none is wasted.
     """
     size = len(tolerances)
     found = Found(np.full(size, np.nan), np.full(size, np.inf), np.zeros(size, np.int64))
@@ -47,11 +46,11 @@ def first_hits(
     while len(pending):
         tried = found.tries[pending]
         counts = np.ones(len(pending), np.int64)
-        if least_batch:
+        if round_cost:
             expected = np.maximum(expected_tries[pending], tried)
-            share = min(max(_SHARE_A_ROUND, least_batch / expected.sum()), _LARGEST_SHARE)
-            counts = np.minimum(np.maximum(share * expected + 0.5, 1), most_tries - tried)
-            counts = counts.astype(np.int64)
+            share = min((2 * round_cost / expected.sum()) ** 0.5, _LARGEST_SHARE)
+            wanted = (max(share, _LEAST_SHARE) * expected + 0.5).astype(np.int64)
+            counts = np.minimum(np.maximum(wanted, 1), most_tries - tried)
         items = np.repeat(pending, counts)
         values = propose(items)
         distances = measure(items, values)

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from abcpass.model.priors import from_working_scale, to_working_scale
 from abcpass.sampling.blocks import Block
-from abcpass.sampling.matching import measurer
+from abcpass.sampling.matching import Match
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Arrays
 from abcpass.sampling.search import first_hits
 from abcpass.sampling.windows import Windows
 
-# Simulations in a batch below which the sampler's own overhead dominates.
-_LEAST_BATCH = 768
+# The sampler's own work for one call of a batched simulator, as a number of simulations.
+_ROUND_COST = 600
 
 
 class Update(Protocol):
@@ -56,14 +56,15 @@ class WindowUpdate:
     ) -> tuple[Arrays, Arrays]:
         block, tuning, model = self.block, self.tuning, self.block.problem.model
         hierarchical = bool(model._parents[block.name])
-        windows = Windows(block.prior(state), tuning["centre"], tuning["spread"], hierarchical)
+        match = Match(block, state, tuning, rng, meter)
+        windows = Windows(block.prior(state), *match.window(), hierarchical)
         found = first_hits(
             lambda items: windows.propose(items, rng),
-            measurer(block, state, tuning, rng, meter),
+            match,
             tuning["tolerance"],
             expected_tries=tuning["expected_tries"],
             most_tries=int(tuning["most_tries"]),
-            least_batch=_LEAST_BATCH / block.cost if model.batched else 0,
+            round_cost=_ROUND_COST / block.cost if model.batched else 0,
         )
         current, hit = block.get(state), found.distances <= tuning["tolerance"]
         if self.settle:
@@ -101,7 +102,7 @@ class WalkUpdate:
         moves = -rng.standard_exponential(block.size) < log_ratio
         items = np.flatnonzero(moves)
         if len(items):
-            lengths = measurer(block, state, tuning, rng, meter)(items, proposed[items])
+            lengths = Match(block, state, tuning, rng, meter)(items, proposed[items])
             moves[items] = lengths <= tuning["tolerance"][items]
         tally = named(block.name, tries=np.ones(block.size), moves=moves)
         return block.put(state, np.where(moves, proposed, current)), tally

@@ -11,9 +11,9 @@ from abcpass.model.priors import Prior, from_working_scale, inner_quantile
 # times likelihood, so a proposal that is flat across the posterior makes successive hits
 # independent. Its tails fall in small steps, since a chain sticks below a large one.
 _HALF_WIDTHS = np.array([2.6, 3.7, 5.3, 8.0, 14.0])
-_SHARES = np.array([0.29, 0.26, 0.22, 0.16, 0.07])
-# The share of the whole prior. A hierarchical one moves, and may have modes not yet seen.
-_PRIOR_SHARE, _HIERARCHICAL_PRIOR_SHARE = 0.02, 0.2
+_TICKETS = np.array([29, 26, 22, 16, 7])
+# The same for the whole prior. A hierarchical one moves, and may have modes not yet seen.
+_PRIOR_TICKETS, _HIERARCHICAL_TICKETS = 2, 25
 
 
 class Windows:
@@ -33,14 +33,18 @@ class Windows:
         self._below[empty], masses[empty] = 0, 1
         self._lows[empty[:-1]], self._highs[empty[:-1]] = -np.inf, np.inf
         self._masses = masses
-        share = _HIERARCHICAL_PRIOR_SHARE if hierarchical else _PRIOR_SHARE
-        self._shares = np.append(_SHARES * (1 - share), share)
+        tickets = np.append(_TICKETS, _HIERARCHICAL_TICKETS if hierarchical else _PRIOR_TICKETS)
+        self._lots, self._shares = (
+            np.repeat(np.arange(len(tickets)), tickets),
+            tickets / tickets.sum(),
+        )
 
     def propose(self, items: NDArray, rng: np.random.Generator) -> NDArray:
-        choice, position = rng.random((2, len(items)))
-        window = np.searchsorted(np.cumsum(self._shares[:-1]), choice)
-        cell = window * self._masses.shape[1] + items
-        quantile = self._below.take(cell) + position * self._masses.take(cell)
+        # The whole part of one number picks the window, and the rest a place in it.
+        position = rng.random(len(items)) * len(self._lots)
+        lot = position.astype(np.intp)
+        cell = self._lots.take(lot) * self._masses.shape[1] + items
+        quantile = self._below.take(cell) + (position - lot) * self._masses.take(cell)
         return inner_quantile(self._prior, quantile)
 
     def weights(self, values: NDArray) -> NDArray:
