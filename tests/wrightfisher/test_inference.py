@@ -13,6 +13,7 @@ from abcpass.sampling.windows import Windows
 from abcpass.wrightfisher import from_arrays, infer, model, simulate
 from tests.wrightfisher import exact
 from validation import reference
+from validation.public_data import INFLUENZA
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 
@@ -78,18 +79,9 @@ def test_the_reference_sets_match(shared, name):
 
 
 def test_influenza(shared):
-    listed = {
-        "HA_48": (0.145, 0.037),
-        "HA_1395": (0.197, 0.044),
-        "NA_582": (0.290, 0.058),
-        "NA_823": (0.140, 0.034),
-        "M_147": (0.070, 0.024),
-        "NS_820": (0.087, 0.038),
-        "NP_159": (-0.019, 0.022),
-    }
     result = infer(shared / "data" / "influenza.tsv", ploidy=1, ne=176, seed=1)
     assert result.converged
-    for locus, (mean, sd) in listed.items():
+    for locus, (mean, sd) in INFLUENZA.items():
         assert abs(result.units.loc[locus, "s_mean"] - mean) < sd
 
 

@@ -1,0 +1,1 @@
+"""Timings. Run one as `python -m benchmarks.NAME`."""

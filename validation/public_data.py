@@ -1,0 +1,116 @@
+"""Infer every public time series under $ABCPASS_SHARED, with the options its design calls for."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import abcpass
+from benchmarks.processes import infer
+from validation.reference import shared_folder
+
+SELECTED = {str(locus) for locus in range(991, 1001)}
+#: Exact posterior means and sds with ne 176.
+INFLUENZA = {
+    "HA_48": (0.145, 0.037),
+    "HA_1395": (0.197, 0.044),
+    "NA_582": (0.290, 0.058),
+    "NA_823": (0.140, 0.034),
+    "M_147": (0.070, 0.024),
+    "NS_820": (0.087, 0.038),
+    "NP_159": (-0.019, 0.022),
+}
+
+
+def wfabc_example(result, cost):
+    ne, found = (
+        result.parameters.loc["ne"],
+        len(SELECTED & set(result.units["s_mean"].nlargest(10).index)),
+    )
+    yield "the interval of ne covers 500", ne["lower"] <= 500 <= ne["upper"]
+    yield f"{found} of the ten largest s are the selected loci", found >= 9
+
+
+def wfabc_mixture(result, cost):
+    listed = set(result.units.query("q_value <= 0.05").index)
+    right, wrong = len(listed & SELECTED), len(listed - SELECTED)
+    yield f"at 5%, {right} selected loci and {wrong} others are listed", right >= 8 and wrong <= 2
+
+
+def influenza(result, cost):
+    worst = max(
+        abs(result.units["s_mean"][name] - mean) / sd for name, (mean, sd) in INFLUENZA.items()
+    )
+    yield f"the seven loci are within {worst:.2f} exact sd", worst <= 1
+    misfits = set(result.units.index[result.units["flags"].str.contains("misfit")])
+    yield f"the misfits are {sorted(misfits)}", misfits == {"PA_2194", "PB1_33"}
+
+
+def drosophila(result, cost):
+    counts = result.info["wrightfisher"]["loci"]
+    yield (
+        f"all {counts['used']:,} usable loci were taken jointly",
+        counts["joint"] == counts["used"],
+    )
+    yield "within 10 minutes and 2 GB", cost.seconds <= 600 and cost.gigabytes <= 2
+
+
+def medionigra(result, cost):
+    s, h = (result.posterior[name].values.ravel() for name in ("s", "h"))
+    print(result.summary().iloc[:, :5].round(3).to_string())
+    print(f"  P(s < -0.5 and h < 0.1) = {np.mean((s < -0.5) & (h < 0.1)):.2f}; prior 0.045")
+    yield "the allele is deleterious", np.mean(s < 0) > 0.95
+
+
+# The flies' files do not give their pool sizes, which would raise ne a little.
+RUNS = {
+    "wfabc_example": ("wfabc_example.txt", "--ploidy 2", wfabc_example),
+    "wfabc_mixture": ("wfabc_example.txt", "--ploidy 2 --dfe mixture", wfabc_mixture),
+    "influenza": ("influenza.tsv", "--ploidy 1 --ne 176", influenza),
+    "medionigra": (
+        "medionigra.txt",
+        "--ploidy 2 --ne 500 --dominance free --s-prior uniform(-1,0.1)",
+        medionigra,
+    ),
+    "drosophila": ("drosophila.tsv.gz", "--ploidy 2 --x-linked X", drosophila),
+    # Chosen for having risen, and linked: neither set can give ne.
+    "drosophila_f37": ("drosophila_f37.sync", "--ploidy 2 --x-linked X --ne 250", None),
+    "simulans": ("simulans_sync.txt", "--ploidy 2 --ne 300", None),
+    "fits": (
+        "fits_example.txt",
+        "--ploidy 1 --depth 10000 --min-freq 0.0002 --ne-prior loguniform(100,1e6)",
+        None,
+    ),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=RUNS, default=list(RUNS))
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--keep", type=Path, help="a folder in which to keep the results")
+    arguments, verdict = parser.parse_args(), True
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.only:
+            file, options, judge = RUNS[name]
+            out, data = (arguments.keep or Path(scratch)) / name, shared_folder() / "data" / file
+            cost = infer(data, out, *options.split(), "--threads", arguments.threads)
+            result = abcpass.load(out)
+            print(f"\n{file} {options}: {cost}, {result.info['sweeps']} sweeps")
+            for label, row in result.parameters.iterrows():
+                print(f"  {label} {row['median']:.4g} ({row['lower']:.4g} to {row['upper']:.4g})")
+            print("  flags:", result.units["flags"].value_counts().to_dict())
+            for claim, holds in [
+                ("converged", result.converged),
+                *(judge(result, cost) if judge else ()),
+            ]:
+                print("  PASS" if holds else "  FAIL", claim, flush=True)
+                verdict &= bool(holds)
+    print("\nVerdict:", "PASS" if verdict else "FAIL")
+    return not verdict
+
+
+if __name__ == "__main__":
+    sys.exit(main())
