@@ -76,7 +76,7 @@ RUNS = {
     ),
     "drosophila": ("drosophila.tsv.gz", "--ploidy 2 --x-linked X", drosophila),
     # Chosen for having risen, and linked: neither set can give ne.
-    "drosophila_f37": ("drosophila_f37.sync", "--ploidy 2 --x-linked X --ne 250", None),
+    "drosophila_f37": ("drosophila_f37.sync", "--ploidy 2 --ne 250", None),
     "simulans": ("simulans_sync.txt", "--ploidy 2 --ne 300", None),
     "fits": (
         "fits_example.txt",
