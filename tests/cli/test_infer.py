@@ -145,3 +145,10 @@ def test_help_imports_nothing_heavy():
     code = "from abcpass.cli.main import _parser; import sys; _parser(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "abcpass.cli.infer" in modules and "numpy" not in modules
+
+
+def test_a_given_ne_has_its_rows_too(infer, tmp_path):
+    assert infer("--ploidy", 1, "--ne", 100) == 0
+    parameters = table(tmp_path / "out" / "parameters.tsv")
+    assert parameters["median"].to_dict() == {"ne": 100, "log10_ne": 2}
+    assert (parameters["flags"] == "fixed").all()

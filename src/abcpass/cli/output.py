@@ -19,17 +19,37 @@ def write_result(result: Result, arguments: argparse.Namespace, units_file: str)
     from abcpass.results.tables import write_table
 
     folder = Path(arguments.out)
-    result.info["command"] = shlex.join(["abcpass", *arguments.words])
+    words = ["abcpass", *arguments.words]
+    if arguments.resuming:
+        # The command that gives this result in one go.
+        for flag, value in (("--ess", arguments.ess), ("--max-sweeps", arguments.max_sweeps)):
+            words += [] if value is None else [flag, str(value)]
+    result.info["command"] = shlex.join(words)
     # A resumed run must not keep the report of its earlier, shorter self.
     (folder / "report.html").unlink(missing_ok=True)
     result.save(folder / "posterior.nc")
-    write_table(result.parameters, folder / "parameters.tsv")
+    write_table(_with_fixed_ne(result), folder / "parameters.tsv")
     if "units" in result.groups:
         write_table(result.units, folder / units_file)
     if not arguments.no_report:
         from abcpass.report import write_html
 
         write_html(result, folder / "report.html")
+
+
+def _with_fixed_ne(result: Result) -> pd.DataFrame:
+    """Scripts find the rows of ne whether or not it was estimated."""
+    import math
+
+    import pandas as pd
+
+    ne = result.info.get("wrightfisher", {}).get("options", {}).get("ne")
+    if ne is None:
+        return result.parameters
+    values = pd.Series({"ne": ne, "log10_ne": math.log10(ne)}).rename_axis("parameter")
+    fixed = pd.DataFrame(dict.fromkeys(("mean", "median", "lower", "upper"), values))
+    rows = [fixed.assign(sd=0.0, flags="fixed"), result.parameters]
+    return pd.concat([table for table in rows if len(table)]).reindex(columns=rows[1].columns)
 
 
 def plain(text: str) -> str:

@@ -101,6 +101,9 @@ def sample_shards(
             counters = {"stop": shard.stop, "simulations": shard.simulations}
             store.write(counters, named("table", **table) | named("draws", **shard.draws))
         yield shard
+    for path in folder.glob("shard-*.npz") if folder else ():
+        if basis not in path.name:
+            path.unlink()
 
 
 def _sample_shard(
