@@ -16,7 +16,7 @@ import warnings
 
 import numpy as np
 
-BUDGETS = {8: 80_000, 32: 90_000}
+BUDGETS = {8: 70_000, 32: 80_000}
 LEAST_RATIO = 20
 ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -70,10 +70,12 @@ def run_pyabc(matrix, observed, budget, seed):
 
 
 def run_abcpass(matrix, observed, budget, seed):
-    import xarray  # noqa: F401  (imports are no overhead of a simulation)
+    import xarray
 
     import abcpass
 
+    # As for pyABC, imports are left out, and xarray makes some when it is first used.
+    xarray.Dataset({"value": ("row", np.zeros(1))}, {"row": [0]})
     warnings.simplefilter("ignore", abcpass.AbcpassWarning)
     simulator, sample = Simulator(matrix), abcpass.sample
     model = abcpass.Model(dict.fromkeys(simulator.names, abcpass.Uniform(-100, 100)), simulator)

@@ -27,6 +27,8 @@ COLOURS = {"mcmc": "#2a6fb0", "pass": "#c8372d", "default": "#3a8f4a"}
 NORMAL_OBSERVED, NORMAL_CHAINS = [0.0, 5.0], 6
 NORMAL_TOLERANCES = [0.1, 0.3, 0.5, 0.9, 1.5, 2.5]
 SIZES = [2, 4, 8, 16, 32]
+# A smaller difference between two distances may be chance.
+LEAST_LEAD = 0.02
 # The bins are 0.4 exact sds wide, out to 4 sds.
 EDGES = np.concatenate([[-np.inf], np.linspace(-4, 4, 21), [np.inf]])
 
@@ -122,7 +124,7 @@ def draw_normal(found, exact, priors):
             style = {"color": COLOURS[method], "label": LABELS[method]}
             top.plot(NORMAL_TOLERANCES, distances.mean(axis=1), marker="o", **style)
             best = draws[distances.mean(axis=1).argmin()].ravel()
-            bottom.hist(best, 30, span, density=True, histtype="step", **style)
+            bottom.hist(best, 30, range=span, density=True, histtype="step", **style)
         top.axhline(priors[name], color="grey", linestyle="--", label="prior")
         top.set(title=name, xlabel="tolerance", ylabel="total variation", ylim=(0, 0.9))
         bottom.set(xlabel=name, ylabel="density at the best tolerance", xlim=span)
@@ -177,14 +179,16 @@ def judge_linear(found, best):
     for method, tolerances in chosen.items():
         print(f"best tolerance of {LABELS[method]}:", *(f"{t:.2g}" for t in tolerances))
     lead = best["mcmc"] - best["pass"]
-    claim("the best tolerance of ABC-MCMC grows", chosen["mcmc"][-1] > 2 * chosen["mcmc"][0])
-    claim("that of ABC-PaSS does not", chosen["pass"][-1] <= 2 * chosen["pass"][0])
+    # Only with 2 and 4 parameters do both methods have the same tolerances to choose from.
+    claim("the best tolerance of ABC-MCMC grows", chosen["mcmc"][1] > chosen["mcmc"][0])
+    claim("that of ABC-PaSS does not", chosen["pass"][1] <= chosen["pass"][0])
     claim("ABC-MCMC worsens with the dimension", best["mcmc"][-1] > 2 * best["mcmc"][0])
     claim("at 32 parameters ABC-MCMC is near the prior's distance", best["mcmc"][-1] > 0.8)
-    claim("ABC-PaSS is better even with 2 and 4 parameters", (lead[:2] > 0).all())
+    for size, own in zip(SIZES[:2], lead, strict=False):
+        claim(f"ABC-PaSS is better even with {size} parameters", own > LEAST_LEAD)
     claim("ABC-PaSS is unaffected by the dimension", best["pass"][-1] < 1.5 * best["pass"][0])
     return [
-        claim("ABC-PaSS is better from 8 parameters on", (lead[2:] > 0).all()),
+        claim("ABC-PaSS is better from 8 parameters on", (lead[2:] > LEAST_LEAD).all()),
         claim("the default is unaffected by it", best["default"][-1] < 1.5 * best["default"][0]),
     ]
 

@@ -64,7 +64,7 @@ class LocalModel:
         whole = transposed(residuals) @ residuals / points + pure / 2 + ridge
         return cls(slopes, whole, pure + ridge, spread, design, residuals, noise, points)
 
-    def pooled(self, columns: slice) -> LocalModel:
+    def pooled(self, columns: NDArray) -> LocalModel:
         """Shrink the units' slopes on shared parameters towards their mean (empirical Bayes).
 
         One unit says too little about such a parameter for its own slope to be well known.

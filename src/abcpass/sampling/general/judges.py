@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from abcpass.errors import InputError
 from abcpass.model.model import Statistic
 from abcpass.sampling.general.batches import count_of, rows_of
+from abcpass.sampling.general.space import Space
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.statistics.features import Features
 
@@ -121,6 +122,36 @@ class Learned:
 
 
 @dataclass(frozen=True)
+class Bilinear:
+    """A shared parameter's combination, whose weights follow each unit's own parameters.
+
+    An effect that is a scale times a unit's value has a slope that no fixed weights can follow.
+    `bends` is (per-unit parameter, unit, feature), and `centres` are the values where it is zero.
+    """
+
+    fixed: Learned
+    space: Space
+    centres: NDArray
+    bends: NDArray
+
+    def _weights(self, values: Arrays) -> NDArray:
+        x = self.space.flatten(values)
+        offsets = x.reshape(*x.shape[:-1], *self.centres.shape) - self.centres
+        extra = np.einsum("...pu,puf->...uf", offsets, self.bends)
+        return self.fixed.weights[:, 0] + extra.reshape(*x.shape[:-1], -1)
+
+    def at(self, state: Arrays) -> Gaps:
+        return Learned(self.fixed.features, self._weights(state)[:, None]).gaps
+
+    def of_batch(self, summaries: NDArray, batch: Arrays) -> NDArray:
+        values = self.fixed.features(summaries).reshape(len(summaries), -1)
+        return (values * self._weights(batch)).sum(axis=1, keepdims=True)
+
+    def is_plausible(self, _: NDArray) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
 class Whole:
     """All the summaries, as the baselines use them."""
 
@@ -151,7 +182,7 @@ class LearnedForUnits:
 class Test:
     """A simulation hits if its gaps, in units of `noise`, are no longer than the tolerance."""
 
-    judge: Given | Learned | Whole
+    judge: Given | Learned | Bilinear | Whole
     noise: NDArray
     tolerance: float
 

@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 
 from abcpass.model.model import Model
 from abcpass.model.priors import from_working_scale
-from abcpass.sampling.general.judges import Given, Learned, LearnedForUnits, given_statistic
+from abcpass.sampling.general.judges import (
+    Bilinear,
+    Given,
+    Learned,
+    LearnedForUnits,
+    given_statistic,
+)
 from abcpass.sampling.general.lines import LINES
 from abcpass.sampling.general.space import Space, shared_names
 from abcpass.sampling.problem import Arrays, Problem
@@ -45,18 +51,23 @@ def learned_names(model: Model) -> list[str]:
     return [name for name in model._simulated if name not in model.statistics]
 
 
-def judges_of(problem: Problem, space: Space, tuning: Arrays) -> list[Given | Learned]:
+def judges_of(problem: Problem, space: Space, tuning: Arrays) -> list[Given | Learned | Bilinear]:
     """Each line's statistic."""
-    own, judges = section(tuning, LINES), list[Given | Learned]()
+    own, judges = section(tuning, LINES), list[Given | Learned | Bilinear]()
     arrays = section(tuning, FEATURES)
     features = Features.unpack(arrays, problem.observed) if arrays else None
+    units = Space(problem, problem.model._per_unit if "bends" in own else ())
     for line, (name, index) in enumerate(space.cells):
         if features is None or name in problem.model.statistics:
             pilot = from_working_scale(problem.model._typical[name], own["pilot"][line])
             judges.append(Given(problem, name, index, float(pilot)))
         else:
             weights = own["weights"][line, :, : own["dimensions"][line]]
-            judges.append(Learned(features, np.ascontiguousarray(weights)))
+            fixed = Learned(features, np.ascontiguousarray(weights))
+            if "bends" in own:
+                judges.append(Bilinear(fixed, units, own["unit_centres"], own["bends"][line]))
+            else:
+                judges.append(fixed)
     return judges
 
 
@@ -106,19 +117,24 @@ def learn(
         if space.size:
             tuning |= _directions(problem.model, space, local, centre, recipe.turn)
             tuning |= _for_lines(problem, space, local, second, tuning, rng)
+            if problem.model._per_unit and problem.units > 1:
+                tuning |= _bends(problem, design, local, tuning[f"{LINES}/directions"])
     return tuning | _noise(problem, space, tuning, design, pairs) if space.size else tuning
 
 
 def _fit(
     problem: Problem, space: Space, design: Arrays, pairs: NDArray, recipe: Recipe
 ) -> tuple[Features, LocalModel]:
-    """Each unit is regressed on the shared parameters, and then on its own."""
-    columns = [
-        Space(problem, [name]).flatten(design)[..., None] for name in problem.model._per_unit
-    ]
+    """Each unit is regressed on the shared parameters, on its own, and on their products."""
+    shared, own = np.zeros((2, pairs.shape[1], problem.units, 0))
     if space.size:
-        columns.insert(0, space.flatten(design)[:, None].repeat(problem.units, 1))
-    parameters = np.concatenate(columns, axis=2)
+        shared = space.flatten(design)[:, None].repeat(problem.units, 1)
+        shared -= shared.mean(axis=0)
+    if problem.model._per_unit:
+        own = _unit_values(problem, design).transpose(0, 2, 1)
+        own = own - own.mean(axis=0)
+    products = (own[..., None] * shared[..., None, :]).reshape(*own.shape[:2], -1)
+    parameters = np.concatenate([shared, own, *([products] if problem.units > 1 else [])], axis=2)
     features = Features.fit(
         np.concatenate(pairs),
         problem.observed,
@@ -126,7 +142,22 @@ def _fit(
         boosted=recipe.boost,
         boxcox_on=np.concatenate([parameters, parameters]) if recipe.boxcox else None,
     )
-    return features, LocalModel.fit(features(pairs), parameters).pooled(slice(space.size))
+    common = np.r_[: space.size, space.size + own.shape[2] : parameters.shape[2]]
+    return features, LocalModel.fit(features(pairs), parameters).pooled(common)
+
+
+def _unit_values(problem: Problem, design: Arrays) -> NDArray:
+    """By (point, per-unit parameter, unit)."""
+    x = Space(problem, problem.model._per_unit).flatten(design)
+    return x.reshape(len(x), -1, problem.units)
+
+
+def _bends(problem: Problem, design: Arrays, local: LocalModel, directions: NDArray) -> Arrays:
+    """How each line's combination changes with the per-unit parameters."""
+    size, count = len(directions), len(problem.model._per_unit)
+    products = local.combinations()[..., size + count :].reshape(problem.units, -1, count, size)
+    bends = np.einsum("ufps,sl->lpuf", products, directions)
+    return named(LINES, bends=bends, unit_centres=_unit_values(problem, design).mean(axis=0))
 
 
 def _for_units(

@@ -133,7 +133,8 @@ class General:
             return 200 if last else 48
         width = problem.observed.shape[1]
         size = width * (width + 3) // 2 if self.recipe.boost else width
-        size += Space(problem, shared_names(problem.model)).size + len(problem.model._per_unit)
+        shared, own = Space(problem, shared_names(problem.model)).size, len(problem.model._per_unit)
+        size += shared + own + shared * own
         if problem.units > 1:
             return 250 + 20 * size if last else 80 + 6 * size
         return 600 + 20 * size if last else 120 + 6 * size
