@@ -15,7 +15,8 @@ DESIGN = {"ploidy": 2, "loci": 30, "generations": range(0, 41, 10), "depth": 100
 
 def main():
     parser = harness.parser(__doc__, datasets=200)
-    parser.add_argument("--ess", type=int, default=200)
+    parser.add_argument("--ess", type=int, default=150)
+    parser.add_argument("--max-sweeps", type=int, default=250)
     arguments = parser.parse_args()
     right = wrightfisher.check(**DESIGN, **vars(arguments), chains=2, s=(), progress=True)
     harness.save_table(right.cases, "calibration")

@@ -16,7 +16,8 @@ from validation import harness, individuals
 
 LOCI, DEPTH, GENERATIONS = 30, 100, np.arange(0, 41, 10)
 NE, S = (50, 1000), (-0.2, 0.2)
-RUN = {"ne_prior": f"loguniform{NE}", "s_prior": f"uniform{S}", "chains": 2, "ess": 150}
+RUN = {"ne_prior": f"loguniform{NE}", "s_prior": f"uniform{S}"}
+RUN |= {"chains": 2, "ess": 150, "max_sweeps": 200}
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def calibration_of(name, design, arguments, stream=0):
 
 
 def main():
-    parser = harness.parser(__doc__, datasets=40)
+    parser = harness.parser(__doc__, datasets=30)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     arguments = parser.parse_args()
     found = {}

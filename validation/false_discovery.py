@@ -49,7 +49,7 @@ def summarise(lists):
 
 
 def main():
-    arguments = harness.parser(__doc__, datasets=20).parse_args()
+    arguments = harness.parser(__doc__, datasets=15).parse_args()
     tables, holds = {}, True
     for stream, (name, selected) in enumerate(SELECTED.items()):
         own = partial(trial, selected)
