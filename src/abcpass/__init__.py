@@ -7,6 +7,7 @@ from abcpass.errors import AbcpassError, AbcpassWarning
 
 if TYPE_CHECKING:
     from abcpass import report, wrightfisher
+    from abcpass.model.estimator import Estimator
     from abcpass.model.model import Model, Plate
     from abcpass.model.priors import IntegerUniform, LogUniform, Normal, Prior, Uniform
     from abcpass.results.result import Result, load
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AbcpassError",
     "AbcpassWarning",
+    "Estimator",
     "IntegerUniform",
     "LogUniform",
     "Model",
@@ -39,6 +41,7 @@ __getattr__ = lazy_exports(
             ("IntegerUniform", "LogUniform", "Normal", "Prior", "Uniform"), "model.priors"
         ),
         **dict.fromkeys(("Result", "load"), "results.result"),
+        "Estimator": "model.estimator",
         "check": "sampling.check",
         "report": "report",
         "sample": "sampling.sample",

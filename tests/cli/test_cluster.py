@@ -121,3 +121,17 @@ def test_killing_a_busy_worker_changes_nothing(cluster, local, tmp_path):
             finished.set()
     assert killed.result()
     assert_same_results(tmp_path, expected)
+
+
+def test_a_scheduler_without_workers_is_waited_for_within_the_budget(
+    cluster, local, tmp_path, capsys
+):
+    client, processes = cluster
+    for name in ("first", "second"):
+        processes[name].kill()
+    while client.nthreads():
+        time.sleep(0.05)
+    options = ["--scheduler", client.scheduler.address, "--max-time", "0.1", "--out", tmp_path]
+    assert run(*local[0], *options) == 2
+    errors = capsys.readouterr().err
+    assert "no workers yet" in errors and "ended while waiting for the workers" in errors

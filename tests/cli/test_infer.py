@@ -99,7 +99,7 @@ def test_a_budget_that_ends_the_run_is_named(infer, capsys):
         (GOOD, "--s-prior 0.1", "is a distribution"),
         (GOOD, "--s-prior uniform(0,1) --dfe gpd", "not both"),
         (GOOD, "--ne-prior loguniform(0,10)", "needs 0 < low"),
-        (GOOD, "--ne-prior normal(100,50)", "impossible"),
+        (GOOD, "--ne-prior normal(100,50)", "has no bounds"),
         (GOOD, "--ne 0", "impossible"),
         (GOOD, "--ne nan", "write uniform"),
         (GOOD, "--ne 10 --ne-prior loguniform(1,10)", "not both"),
@@ -152,3 +152,18 @@ def test_a_given_ne_has_its_rows_too(infer, tmp_path):
     parameters = table(tmp_path / "out" / "parameters.tsv")
     assert parameters["median"].to_dict() == {"ne": 100, "log10_ne": 2}
     assert (parameters["flags"] == "fixed").all()
+
+
+def test_the_users_own_files_in_the_folder_are_kept(infer, tmp_path, capsys):
+    out = tmp_path / "out"
+    (out / "checkpoint").mkdir(parents=True)
+    (out / "checkpoint" / "mine.npz").write_text("mine")
+    (out / "run.json").write_text("{}")
+    assert infer("--ploidy", 1) == 2
+    assert "holds run.json" in capsys.readouterr().err
+    assert infer("--ploidy", 1, "--force") == 0
+    assert (out / "checkpoint" / "mine.npz").read_text() == "mine"
+
+    (out / "loci.tsv").write_text(GOOD)
+    assert run("wf", "infer", out / "loci.tsv", "--ploidy", 1, "--out", out, "--force") == 2
+    assert (out / "loci.tsv").read_text() == GOOD

@@ -154,3 +154,12 @@ def test_a_checkpoint_of_a_later_format_is_refused(copy, monkeypatch, capsys):
 def test_a_folder_without_a_run_is_named(tmp_path, capsys):
     assert run("resume", tmp_path) == 2
     assert "no run to resume" in capsys.readouterr().err
+
+
+def test_finished_shards_outlast_a_resumed_run_that_has_no_time(finished, tmp_path):
+    words = [*finished[0][:3], "--ploidy", 1, "--ess", 40, "--joint-loci", 6, "--no-report"]
+    assert run(*words, "--seed", 1, "--out", tmp_path) == 0
+    before = (tmp_path / "loci.tsv").read_bytes()
+    assert run("resume", tmp_path, "--max-sweeps", 20_000, "--max-time", "0.001") == 0
+    assert (tmp_path / "loci.tsv").read_bytes() == before
+    assert abcpass.load(tmp_path).info["command"].endswith("--max-sweeps=20000")

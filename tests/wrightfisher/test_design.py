@@ -39,13 +39,21 @@ def test_with_errors_the_start_has_the_exact_posteriors_moments(k, n):
 
 
 def test_sizes_have_a_harmonic_mean_of_one():
-    cycle = Population(ploidy=1, bottleneck=(3, 100)).relative_sizes(10, 16)
+    cycle = Population(ploidy=1, bottleneck=(3, 100)).relative_sizes(np.array([10, 16]))
     assert cycle / cycle[0] == pytest.approx([1, 10, 100] * 2)
-    steps = Population(ploidy=1, sizes={0: 50, 3: 200}).relative_sizes(0, 4)
+    steps = Population(ploidy=1, sizes={0: 50, 3: 200}).relative_sizes(np.array([0, 4]))
     assert steps / steps[0] == pytest.approx([1, 1, 4, 4])
     assert [stats.hmean(cycle), stats.hmean(steps)] == pytest.approx([1, 1])
     with pytest.raises(InputError, match="start at generation 3"):
-        Population(ploidy=1, sizes={3: 200}).relative_sizes(0, 4)
+        Population(ploidy=1, sizes={3: 200}).relative_sizes(np.array([0, 4]))
+
+
+def test_the_phase_of_a_bottleneck_is_never_guessed():
+    sampled = np.array([1, 3, 4])
+    with pytest.raises(InputError, match="--bottleneck 3,100,0"):
+        Population(ploidy=1, bottleneck=(3, 100)).relative_sizes(sampled)
+    sizes = Population(ploidy=1, bottleneck=(3, 100, 0)).relative_sizes(sampled)
+    assert sizes / sizes.min() == pytest.approx([10, 100, 1])
 
 
 def test_a_table_of_sizes_is_read_as_spreadsheets_save_it(tmp_path):

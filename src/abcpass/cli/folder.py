@@ -6,7 +6,6 @@ import argparse
 import hashlib
 import json
 import os
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,14 +29,25 @@ _RESULTS = (
 )
 
 
+def _checkpoints(folder: Path) -> list[Path]:
+    """By name, since the folder may be one that the user has other uses for."""
+    return [*(folder / CHECKPOINT).glob("chains*.npz"), *(folder / CHECKPOINT).glob("shard-*.npz")]
+
+
+def _is_record(path: Path) -> bool:
+    return b'"directory_from_here"' in path.read_bytes()
+
+
 def refuse_overwriting(arguments: argparse.Namespace) -> None:
     folder = Path(arguments.out)
     if arguments.force or arguments.resuming:
         return
     found = [name for name in _RESULTS if (folder / name).exists()]
-    if found or any((folder / CHECKPOINT).glob("*.npz")):
+    if (folder / RECORD).exists() and not _is_record(folder / RECORD):
+        found.append(RECORD)
+    if found or _checkpoints(folder):
         raise InputError(
-            f"{folder} holds {'a result' if found else 'an unfinished run'}. Choose another "
+            f"{folder} holds {found[0] if found else 'an unfinished run'}. Choose another "
             "--out, replace it with --force, or go on with `abcpass resume`"
         )
 
@@ -53,12 +63,14 @@ def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterato
     from abcpass.sampling.workers import connected
 
     folder = Path(arguments.out)
+    written = {(folder / name).resolve() for name in (*_RESULTS, RECORD)}
+    if clash := [path for path in inputs if path.resolve() in written]:
+        raise InputError(f"{clash[0]} is an input, and a result has its name. Choose another --out")
     with connected(arguments.scheduler) as client, locked(folder):
         refuse_overwriting(arguments)
         if not arguments.resuming:
-            for name in _RESULTS:
-                (folder / name).unlink(missing_ok=True)
-            shutil.rmtree(folder / CHECKPOINT, ignore_errors=True)
+            for path in (*(folder / name for name in _RESULTS), *_checkpoints(folder)):
+                path.unlink(missing_ok=True)
         if arguments.seed is None:
             arguments.seed = fresh_seed()
         given = {k: v for k in CHANGEABLE if (v := getattr(arguments, k, None)) is not None}
@@ -67,6 +79,7 @@ def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterato
             "arguments": arguments.words,
             "seed": arguments.seed,
             "changeable": given,
+            "lengthenings": arguments.lengthenings,
             "directory": str(Path.cwd()),
             "directory_from_here": os.path.relpath(Path.cwd(), folder.resolve()),
             "inputs": {str(path): _sha256(path) for path in inputs},
@@ -94,7 +107,7 @@ def read_record(folder: Path) -> tuple[dict[str, Any], Path]:
         # The second still holds after a project has been moved as a whole.
         places = [Path(record["directory"]), (folder / record["directory_from_here"]).resolve()]
         inputs = dict(record["inputs"])
-        record = {key: record[key] for key in ("arguments", "seed", "changeable")}
+        record = {key: record[key] for key in ("arguments", "seed", "changeable", "lengthenings")}
     except InputError:
         raise
     except FileNotFoundError:

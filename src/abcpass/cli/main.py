@@ -98,18 +98,18 @@ def _as_a_command() -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     arguments = _parse(sys.argv[1:] if argv is None else argv)
+    is_run = hasattr(arguments, "resuming") or arguments.words[0] == "resume"
     try:
         with _as_a_command():
             return arguments.run(arguments) or 0
     except BrokenPipeError:
         # The reader has gone, as after `| head`; stop Python complaining when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return 128 + 13 if is_run else 0
     except (AbcpassError, OSError) as error:
         print(f"abcpass: error: {plain(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
-        is_run = hasattr(arguments, "resuming") or hasattr(arguments, "folder")
         hint = " `abcpass resume` goes on from the last checkpoint." if is_run else ""
         print(f"abcpass: interrupted.{hint}", file=sys.stderr)
         return 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)

@@ -13,10 +13,10 @@ _MODEL = (
 )
 
 
-def _bottleneck(text: str) -> tuple[int, float]:
+def _bottleneck(text: str) -> tuple[float, ...]:
     try:
-        period, fold = text.split(",")
-        return int(period), float(fold)
+        period, fold, *after = text.split(",")
+        return int(period), float(fold), *map(int, after)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not PERIOD,FOLD such as 13,100") from None
 
@@ -40,8 +40,9 @@ def add_population_arguments(parser: argparse.ArgumentParser) -> Any:
     add(
         "--bottleneck",
         type=_bottleneck,
-        metavar="PERIOD,FOLD",
-        help="the population is cut FOLD times every PERIOD generations, and regrows",
+        metavar="PERIOD,FOLD[,AFTER]",
+        help="the population is cut FOLD times every PERIOD generations, once just after"
+        " generation AFTER, and regrows",
     )
     add("--sizes", type=Path, metavar="FILE", help="a table of `generation` and relative `size`")
     return group
@@ -58,7 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--x-copies", type=float, metavar="F", help="their share of the autosomes'; default: 0.75")
     add = parser.add_argument_group(
-        "priors", "A PRIOR is 'uniform(low,high)', 'loguniform(low,high)' or 'normal(mean,sd)'."
+        "priors",
+        "A PRIOR is 'uniform(low,high)', 'loguniform(low,high)' or, "
+        "for s and h, 'normal(mean,sd)'.",
     ).add_argument
     add("--s-prior", metavar="PRIOR", help="default: uniform(-0.5,0.5)")
     add("--dfe", choices=("gpd", "mixture"), help="infer the distribution of s instead")

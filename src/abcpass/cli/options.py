@@ -66,5 +66,5 @@ def add_run_arguments(parser: argparse.ArgumentParser, out: str | None = None) -
     group = add_length_arguments(parser)
     group.add_argument("--seed", type=whole(0), metavar="N", help="default: a fresh one, recorded")
     group.add_argument("--chains", type=whole(1), default=4, metavar="N", help="default: 4")
-    parser.set_defaults(resuming=False)
+    parser.set_defaults(resuming=False, lengthenings=[])
     return group

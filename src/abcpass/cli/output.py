@@ -19,12 +19,11 @@ def write_result(result: Result, arguments: argparse.Namespace, units_file: str)
     from abcpass.results.tables import write_table
 
     folder = Path(arguments.out)
-    words = ["abcpass", *arguments.words]
-    if arguments.resuming:
-        # The command that gives this result in one go.
-        for flag, value in (("--ess", arguments.ess), ("--max-sweeps", arguments.max_sweeps)):
-            words += [] if value is None else [flag, str(value)]
-    result.info["command"] = shlex.join(words)
+    steps = [
+        arguments.words,
+        *(["resume", str(folder), *flags] for flags in arguments.lengthenings),
+    ]
+    result.info["command"] = " && ".join(shlex.join(["abcpass", *words]) for words in steps)
     # A resumed run must not keep the report of its earlier, shorter self.
     (folder / "report.html").unlink(missing_ok=True)
     result.save(folder / "posterior.nc")

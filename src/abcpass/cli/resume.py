@@ -10,6 +10,9 @@ from abcpass.cli.folder import CHANGEABLE, read_record
 from abcpass.cli.options import add_length_arguments, whole
 from abcpass.errors import InputError
 
+# A result depends on these, so its record of commands names them.
+_LENGTHS = ("ess", "max_sweeps", "max_simulations")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the run's --out")
@@ -26,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int | None:
     changes = {key: value for key in CHANGEABLE if (value := getattr(arguments, key)) is not None}
     if unknown := [key for key in changes if not hasattr(again, key)]:
         raise InputError(f"this run takes no --{unknown[0].replace('_', '-')}")
+    longer = [f"--{key.replace('_', '-')}={changes[key]}" for key in _LENGTHS if key in changes]
     vars(again).update(
         record["changeable"] | changes,
         out=arguments.folder.resolve(),
@@ -33,6 +37,7 @@ def run(arguments: argparse.Namespace) -> int | None:
         scheduler=arguments.scheduler,
         quiet=arguments.quiet,
         resuming=True,
+        lengthenings=record["lengthenings"] + ([longer] if longer else []),
     )
     with chdir(directory if directory.is_dir() else "."):
         return again.run(again)

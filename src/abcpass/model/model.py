@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abcpass.errors import InputError
+from abcpass.model.estimator import Estimator
 from abcpass.model.frozen import as_prior
 from abcpass.model.priors import Prior, inner_quantile
 
@@ -121,6 +122,9 @@ class Model:
                     f"{name!r} is in the plate or has a statistic, so it must be one of the "
                     f"simulator's free parameters: {', '.join(self._simulated)}"
                 )
+        for name, statistic in self.statistics.items():
+            if isinstance(statistic, Estimator) and name not in self._per_unit:
+                raise InputError(f"an Estimator serves a parameter of the plate, not {name!r}")
         for name in self._per_unit:
             if self._typical[name].shape or name in parents:
                 raise InputError(

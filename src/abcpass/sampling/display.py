@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from contextlib import suppress
 
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -20,7 +21,7 @@ class Display:
 
     def __exit__(self, *_: object) -> None:
         if self._width:
-            print(f"\r{'':{self._width}}\r", end="", file=sys.stderr, flush=True)
+            _write(f"\r{'':{self._width}}\r")
 
     def __call__(self, status: str) -> None:
         if not self._enabled:
@@ -29,7 +30,13 @@ class Display:
         line = f"[{seconds // 60:.0f}:{int(seconds % 60):02}] {status}"
         if sys.stderr.isatty():
             self._width = max(self._width, len(line))
-            print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
+            _write(f"\r{line:{self._width}}")
         elif seconds >= self._next_line:
             self._next_line = seconds + _SECONDS_BETWEEN_LINES
-            print(line, file=sys.stderr, flush=True)
+            _write(f"{line}\n")
+
+
+def _write(text: str) -> None:
+    # A log that has closed is no reason to lose the run.
+    with suppress(OSError):
+        print(text, end="", file=sys.stderr, flush=True)

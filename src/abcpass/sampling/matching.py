@@ -14,9 +14,6 @@ from abcpass.sampling.problem import Arrays
 #: In sds of the noise, for a statistic whose expected value is known.
 COMPENSATED_TOLERANCE = 0.6
 
-# A tolerance c adds c²/3 to a statistic's variance. Shrinking each simulated statistic towards
-# its expected value takes as much away.
-_NOISE_KEPT = np.sqrt(1 - COMPENSATED_TOLERANCE**2 / 3)
 # Further from the observation, in sds, the expected value is not trusted.
 _TRUSTED = 4.0
 # A simulation's precision may be about half or twice the observed one. With no such limit,
@@ -56,18 +53,24 @@ class Match:
         gaps, tuning = self._discrepancy(items, values), self._tuning
         if isinstance(self._block.statistic, Estimator):
             scale = self._per_error[items]
-            lengths = _compensate(gaps[:, 0] * scale, (values - self._estimates[items]) * scale)
+            lengths = self._compensate(
+                gaps[:, 0] * scale, (values - self._estimates[items]) * scale
+            )
             unlike = np.abs(gaps[:, 1]) * (COMPENSATED_TOLERANCE / _LOG_PRECISION_SLACK)
             return np.fmax(lengths, unlike)
         if "slope" in tuning:
             position = to_working_scale(self._block.prior(self._state), values)
             expected = tuning["intercept"] + tuning["slope"] * position - self._observed.item()
-            return _compensate(
+            return self._compensate(
                 gaps[:, 0] / tuning["noise"].item(), expected / tuning["noise"].item()
             )
         return distances(gaps, tuning["noise"][items])
 
+    def _compensate(self, gaps: NDArray, expected: NDArray) -> NDArray:
+        """A tolerance c adds c²/3 to a statistic's variance.
 
-def _compensate(gaps: NDArray, expected: NDArray) -> NDArray:
-    lengths = np.abs(_NOISE_KEPT * gaps + (1 - _NOISE_KEPT) * expected.clip(-_TRUSTED, _TRUSTED))
-    return np.where(np.isnan(lengths), np.inf, lengths)
+        Shrinking each simulated statistic towards its expected value takes as much away.
+        """
+        kept = np.sqrt(1 - min(self._tuning["tolerance"].min(), COMPENSATED_TOLERANCE) ** 2 / 3)
+        lengths = np.abs(kept * gaps + (1 - kept) * expected.clip(-_TRUSTED, _TRUSTED))
+        return np.where(np.isnan(lengths), np.inf, lengths)

@@ -80,6 +80,7 @@ class Run:
         if not progress.draws or next(iter(progress.draws.values())).shape[1] < _LEAST_DRAWS:
             raise BudgetError(
                 f"the budget on {stop} ended before there were any draws to keep; allow more"
+                + (", and it goes on from its checkpoint" if self.checkpoint else "")
             )
         return Outcome(progress, stop, time.time() - self._began, self._figures)
 

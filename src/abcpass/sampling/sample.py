@@ -6,7 +6,6 @@ import os
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,13 @@ from numpy.typing import ArrayLike
 
 from abcpass.errors import ResultWarning
 from abcpass.model.model import Model
-from abcpass.results.files import locked
 from abcpass.results.result import Result
-from abcpass.sampling.checkpoint import Checkpoint, digest
+from abcpass.sampling.checkpoint import digest, opened
 from abcpass.sampling.display import Display
 from abcpass.sampling.general.door import make_problem, make_scheme
 from abcpass.sampling.general.findings import WatchedRun, make_result
 from abcpass.sampling.memory import require_memory
-from abcpass.sampling.options import Options, check_whole, fresh_seed, usable_cores
+from abcpass.sampling.options import Options, check_whole, usable_cores
 from abcpass.sampling.workers import Workers
 
 ByName = Mapping[str, ArrayLike]
@@ -84,25 +82,20 @@ def sample(
     state = problem.draw_prior(np.random.default_rng(0))
     values = sum(np.size(value) for value in state.values())
     require_memory(8 * values * chains * options.capacity, "Ask for a lower ess or fewer chains.")
+    # A run that stopped at a failure may go on with failures counted as rejections.
+    compared = {name: value for name, value in settings.items() if name != "on_error"}
+    identity = {
+        "observations": digest(problem.observed),
+        "settings": [method, int(chains), compared, sorted(model.statistics)],
+        "priors": digest(list(model.priors), *state.values(), *model._fixed.values()),
+    }
     with ExitStack() as stack:
-        store = None
-        if checkpoint is not None:
-            stack.enter_context(locked(Path(checkpoint)))
-            # A run that stopped at a failure may go on with failures counted as rejections.
-            compared = {name: value for name, value in settings.items() if name != "on_error"}
-            identity: dict[str, Any] = {
-                "observations": digest(problem.observed),
-                "settings": [method, int(chains), compared, sorted(model.statistics)],
-                "priors": digest(list(model.priors), *state.values(), *model._fixed.values()),
-            }
-            identity |= {} if seed is None else {"seed": int(seed)}
-            store = Checkpoint(Path(checkpoint) / "chains.npz", identity)
+        seed, store = stack.enter_context(opened(checkpoint, identity, seed))
         workers = stack.enter_context(
-            Workers(threads or usable_cores(), executor, nogil=model.nogil)
+            Workers(threads or usable_cores(), executor, nogil=model.nogil, max_time=max_time)
         )
         workers.check_sendable(problem)
         show = stack.enter_context(Display(progress))
-        seed = fresh_seed() if seed is None else int(seed)
         run = WatchedRun(problem, scheme, options, workers, seed=seed, checkpoint=store, show=show)
         result = make_result(problem, run.finish(), options, method, workers.threads)
     result.info["options"] = settings

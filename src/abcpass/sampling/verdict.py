@@ -6,7 +6,8 @@ from abcpass.results.diagnostics import GOOD_RHAT
 from abcpass.results.result import Result
 
 _MEANINGS = {
-    "unconverged": "did not converge; run longer",
+    "unconverged": "did not converge; run longer, with a higher ess",
+    "not_run": "the time ran out before they were sampled; allow more",
     "at_prior_bound": "pressed against a bound of the prior; widen it unless the bound is real",
     "approximate": (
         "the model seldom comes near the observation, so warm-up could not tune it well and the "

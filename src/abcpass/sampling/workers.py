@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
-from abcpass.errors import InputError, SimulationError
+from abcpass.errors import AbcpassError, AbcpassWarning, BudgetError, InputError, SimulationError
 
 #: `function(shared, task, cancelled)`, where `cancelled` is an event, or None in another process.
 Task = Callable[[Any, Any, threading.Event | None], Any]
@@ -18,6 +19,8 @@ Task = Callable[[Any, Any, threading.Event | None], Any]
 # Work done here before a Python simulator is moved to processes, which take a second to start.
 _SECONDS_BEFORE_PROCESSES = 3.0
 _TASKS_IN_FLIGHT = 256
+# Beyond the budget on time.
+_SECONDS_TO_LOAD, _SECONDS_TO_RETURN = 5.0, 300.0
 
 
 class Workers:
@@ -33,18 +36,23 @@ class Workers:
         executor: Any = None,
         *,
         nogil: bool = False,
+        max_time: float | None = None,
         cancelled: threading.Event | None = None,
     ):
         self.threads, self._executor, self._nogil = threads, executor, nogil
         self._remote = executor is not None and not isinstance(executor, ThreadPoolExecutor)
+        self._is_own = executor is None
         self._cancelled = cancelled or threading.Event()
         self._owned = ExitStack()
         self._seconds_here = 0.0
+        self._deadline = max_time and time.monotonic() + max_time
 
     def __enter__(self) -> Workers:
         if isinstance(self._executor, str):
             self._executor = self._owned.enter_context(connected(self._executor))
         if hasattr(self._executor, "get_executor"):
+            if not self._executor.nthreads():
+                warnings.warn("the scheduler has no workers yet; waiting", AbcpassWarning, 3)
             self._executor = self._executor.get_executor(pure=False)
         elif self._executor is None and self._nogil and self.threads > 1:
             self._executor = ThreadPoolExecutor(self.threads)
@@ -68,7 +76,9 @@ class Workers:
         """Refuse, before the run, a model that the workers could not get or could not load."""
         if self._remote:
             try:
-                self._executor.submit(_load, _dump(model)).result()
+                self._wait(self._executor.submit(_load, _dump(model)), _SECONDS_TO_LOAD)
+            except AbcpassError:
+                raise
             except Exception as error:
                 raise InputError(
                     f"the model cannot be sent to the workers ({type(error).__name__}: {error}). "
@@ -96,25 +106,34 @@ class Workers:
                 else:
                     flying.append(self._executor.submit(function, shared, task, self._cancelled))
                 if len(flying) >= (_TASKS_IN_FLIGHT if self._remote else 4 * self.threads):
-                    yield flying.popleft().result()
+                    yield self._wait(flying.popleft(), _SECONDS_TO_RETURN)
             while flying:
-                yield flying.popleft().result()
-        except BrokenExecutor as error:
-            raise SimulationError(f"a worker process died: {error}") from error
+                yield self._wait(flying.popleft(), _SECONDS_TO_RETURN)
         finally:
             for future in flying:
                 future.cancel()
+
+    def _wait(self, future: Any, grace: float) -> Any:
+        """Tasks mind the budget on time themselves. This is for workers that never start one."""
+        if self._deadline and self._remote and not self._is_own:
+            wait([future], max(self._deadline - time.monotonic(), 0) + grace)
+            if not future.done():
+                raise BudgetError("the budget on time ended while waiting for the workers")
+        try:
+            return future.result()
+        except CancelledError as error:
+            raise SimulationError("the workers or their scheduler were lost") from error
+        except Exception as error:
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                raise SimulationError(f"a worker process died: {error}") from error
+            raise
 
     def _start_processes(self, shared: Any) -> None:
         """Results are the same wherever they are computed, so the clock may decide this."""
         self._seconds_here = -float("inf")
         if self.threads == 1:
             return
-        import warnings
-
         from loky import ProcessPoolExecutor
-
-        from abcpass.errors import AbcpassWarning
 
         single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         pool = ProcessPoolExecutor(self.threads, env=single)

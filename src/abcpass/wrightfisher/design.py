@@ -42,8 +42,7 @@ def make_design(
     used = (start_of_column >= 0) & (np.arange(bounds[-1]) >= start_of_column)
     counts, depths = experiment.counts * used, experiment.depths * used
 
-    first, last = int(experiment.generations.min()), int(experiment.generations.max())
-    sizes = population.relative_sizes(first, last)
+    sizes = population.relative_sizes(experiment.generations)
     pools = np.full(bounds[-1], float(population.pool_size or 0))
     if experiment.pool_sizes is not None:
         pools = np.where(experiment.pool_sizes > 0, experiment.pool_sizes, pools)
@@ -60,7 +59,7 @@ def make_design(
     return Design(
         bounds=bounds,
         founders=_founders(experiment),
-        times=(experiment.generations - first).astype(np.int64),
+        times=(experiment.generations - experiment.generations.min()).astype(np.int64),
         sizes=sizes.astype(real),
         pools=pools,
         error_rate=float(population.error_rate),

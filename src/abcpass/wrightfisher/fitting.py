@@ -61,9 +61,15 @@ class Fitting:
     def design_warnings(self) -> list[str]:
         design, free = self.source.design, self.problem.model._free
         changes = np.count_nonzero(design.depths, axis=1) - (design.starts >= 0).sum(axis=1)
+        found = []
         if "ne" in free and self.assumptions.dfe is None and changes.max() < 2:
-            return [
+            found.append(
                 "With one change in frequency for each locus, drift cannot be told from "
                 "selection, and ne rests on the prior of s. Fix it with --ne, or use --dfe mixture."
-            ]
-        return []
+            )
+        if self.assumptions.method == "paper":
+            found.append(
+                "The paper's method can be far from the exact posterior, most of all for ne, "
+                "even when it converges. For new results, use the default method."
+            )
+        return found

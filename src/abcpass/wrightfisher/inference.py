@@ -55,7 +55,7 @@ def infer(
     error_rate: float = 0.0,
     x_linked: Sequence[str] = (),
     x_copies: float = 0.75,
-    bottleneck: tuple[int, float] | None = None,
+    bottleneck: Sequence[float] | None = None,
     sizes: Mapping[int, float] | None = None,
     method: str = "default",
     min_freq: float = 0.02,
@@ -114,7 +114,9 @@ def infer(
     }
     with ExitStack() as stack:
         seed, store = stack.enter_context(opened(checkpoint, identity, seed))
-        workers = stack.enter_context(Workers(threads or usable_cores(), executor, nogil=True))
+        workers = stack.enter_context(
+            Workers(threads or usable_cores(), executor, nogil=True, max_time=max_time)
+        )
         show = stack.enter_context(Display(progress))
         result = _fit(
             experiment, reasons, assumptions, options, joint_loci, seed, workers, store, show
@@ -137,9 +139,7 @@ def check_request(
         raise InputError(
             f"{source}: no locus is on the X-linked chromosome {lacking[0]!r}; {named}"
         )
-    assumptions.population.relative_sizes(
-        experiment.generations.min(), experiment.generations.max()
-    )
+    assumptions.population.relative_sizes(experiment.generations)
     reasons = assumptions.rule.reasons(experiment)
     used = int((reasons == "").sum())
     if not used:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +19,8 @@ class Population:
     pool_size: individuals in each sequenced pool; None if reads are separate gene copies.
     error_rate: the chance that a read shows the other allele.
     x_linked: chromosomes that have `x_copies` times the autosomes' gene copies.
-    bottleneck: (period, fold). The population is cut `fold` times every `period` generations,
-        first just after the earliest sample, and regrows exponentially in between.
+    bottleneck: (period, fold), or (period, fold, after). The population is cut `fold` times every
+        `period` generations, once just after generation `after`, and regrows exponentially.
     sizes: the relative size from each listed generation on.
 
     Where the size changes, ne is its harmonic mean over the experiment.
@@ -31,13 +31,13 @@ class Population:
     error_rate: float = 0.0
     x_linked: tuple[str, ...] = ()
     x_copies: float = 0.75
-    bottleneck: tuple[int, float] | None = None
+    bottleneck: Sequence[float] | None = None
     sizes: Mapping[int, float] | None = None
 
     def __post_init__(self) -> None:
         names = (self.x_linked,) if isinstance(self.x_linked, str) else tuple(self.x_linked)
         object.__setattr__(self, "x_linked", names)
-        period, fold = self.bottleneck or (2, 1)
+        period, fold, *after = self.bottleneck or (2, 1)
         sizes = [1.0] if self.sizes is None else list(self.sizes.values())
         rules = [
             (self.ploidy in (1, 2), f"the ploidy is 1 or 2, not {self.ploidy}"),
@@ -59,6 +59,10 @@ class Population:
                 "a bottleneck has a whole period of 2 or more generations and a fold of 1 or "
                 f"more, not {period} and {fold}",
             ),
+            (
+                after == [] or (len(after) == 1 and float(after[0]).is_integer()),
+                f"a bottleneck's third number is one whole generation, not {after}",
+            ),
             (self.bottleneck is None or self.sizes is None, "give a bottleneck or sizes, not both"),
             (
                 bool(sizes) and all(0 < size < np.inf for size in sizes),
@@ -69,13 +73,29 @@ class Population:
             if not holds:
                 raise InputError(message)
 
-    def relative_sizes(self, first: int, last: int) -> NDArray[np.float64]:
-        """The sizes of generations first + 1 to last, scaled to a harmonic mean of 1."""
-        generations = np.arange(first + 1, last + 1)
+    def _bottleneck_phase(self, sampled: NDArray[np.int64]) -> int:
+        """A generation that a cut follows. A wrong one would bias ne, so it is never guessed."""
+        assert self.bottleneck is not None
+        period, fold, *after = self.bottleneck
+        first = int(sampled.min())
+        if after:
+            return int(after[0])
+        if first % period and ((sampled - first) % period).any():
+            raise InputError(
+                f"the samples do not show when the bottlenecks fall. Add a generation that one "
+                f"follows, as in --bottleneck {period:g},{fold:g},0"
+            )
+        return first
+
+    def relative_sizes(self, sampled: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The size in each generation after the first sample, scaled to a harmonic mean of 1."""
+        first = int(sampled.min())
+        generations = np.arange(first + 1, sampled.max() + 1)
         sizes = np.ones(len(generations))
         if self.bottleneck is not None:
-            period, fold = self.bottleneck
-            sizes = float(fold) ** ((generations - first - 1) % period / (period - 1))
+            period, fold, *_ = self.bottleneck
+            grown = (generations - self._bottleneck_phase(sampled) - 1) % period
+            sizes = float(fold) ** (grown / (period - 1))
         elif self.sizes is not None:
             listed = sorted(self.sizes)
             if listed[0] > first + 1:

@@ -34,6 +34,8 @@ def checked(
     if isinstance(prior, Prior) and prior.shape:
         raise InputError(f"{what} is for a single number, so it takes no shape")
     least, greatest = extremes(prior, tail)
+    if np.isinf([least, greatest]).any():
+        raise InputError(f"{what} {value!r} has no bounds; use uniform or loguniform")
     if least < low or greatest > high * (1 + 1e-9):
         raise InputError(f"{what} {value!r} is impossible: values lie from {low:g} to {high:g}")
     return prior

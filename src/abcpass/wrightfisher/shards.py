@@ -74,8 +74,7 @@ def sample_shards(
     """Each finished shard is stored in `folder` at once, and is not sampled a second time."""
     parts = np.array_split(rows, -(-len(rows) // LOCI_A_SHARD))
     # Shards rest on the joint run, so a lengthened one gets new files.
-    settings = [sharding.kept, sharding.options.ess, sharding.options.max_sweeps or 0]
-    basis = digest(settings, *sharding.given.values())[:12]
+    basis = digest([sharding.kept, sharding.options.ess], *sharding.given.values())[:12]
     stores = [
         folder and Checkpoint(folder / f"shard-{index:05}-{basis}.npz", {})
         for index in range(len(parts))
@@ -83,7 +82,8 @@ def sample_shards(
     pending = []
     for index, store in enumerate(stores):
         stored = store and store.read()
-        if stored:
+        # One that a budget on sweeps ended is sampled again if the budget has changed.
+        if stored and stored[0].pop("max_sweeps") in (None, sharding.options.max_sweeps):
             counters, arrays = stored
             table = section(arrays, "table")
             table["flags"] = table["flags"].astype(object)
@@ -99,11 +99,13 @@ def sample_shards(
         if store and shard.stop != "time":
             table = shard.table | {"flags": shard.table["flags"].astype(str)}
             counters = {"stop": shard.stop, "simulations": shard.simulations}
+            counters["max_sweeps"] = sharding.options.max_sweeps if shard.stop == "sweeps" else None
             store.write(counters, named("table", **table) | named("draws", **shard.draws))
         yield shard
-    for path in folder.glob("shard-*.npz") if folder else ():
-        if basis not in path.name:
-            path.unlink()
+    if folder and all(store and store.path.exists() for store in stores):
+        for path in folder.glob("shard-*.npz"):
+            if basis not in path.name:
+                path.unlink()
 
 
 def _sample_shard(
@@ -114,30 +116,25 @@ def _sample_shard(
     seconds = sharding.deadline - time.time()
     if seconds <= 0:
         return not_run
-    # Unthinned, a shard's draws stay in step with the global ones.
-    options = sharding.options
-    sweeps = max(min(options.max_sweeps or options.capacity, options.capacity), sharding.kept)
-    least = max(options.least_sweeps, sharding.kept)
-    options = replace(options, max_time=seconds, max_sweeps=sweeps, least_sweeps=least)
-
     seed = int(generator(sharding.seed, 2**31, index).integers(2**63))
     fitting = Fitting.of(experiment, sharding.assumptions, seed, given=sharding.given)
+    problem, kept = fitting.problem, sharding.kept
+    options = replace(
+        sharding.options, max_time=seconds, least_sweeps=max(Options.least_sweeps, kept)
+    )
+    opening = replace(options, max_sweeps=kept)
     run = Run(
-        fitting.problem,
-        sharding.assumptions.scheme,
-        options,
-        Workers(cancelled=cancelled),
-        seed=seed,
+        problem, sharding.assumptions.scheme, opening, Workers(cancelled=cancelled), seed=seed
     )
     try:
+        # The first draws are taken before any thinning, while in step with the global ones.
+        first = run.finish().progress.draws
+        run.options = options
         outcome = run.finish()
     except BudgetError:
         return not_run
     if outcome.stop not in ("converged", "sweeps"):
         return not_run
-    draws = outcome.progress.draws
-    table = fitting.locus_columns(unit_table(fitting.problem, outcome), draws)
-    kept = {
-        name: draws[name][:, : sharding.kept].copy() for name in fitting.problem.model._per_unit
-    }
-    return Shard(rows, table, kept, outcome.stop, outcome.progress.simulations)
+    table = fitting.locus_columns(unit_table(problem, outcome), outcome.progress.draws)
+    draws = {name: first[name] for name in problem.model._per_unit}
+    return Shard(rows, table, draws, outcome.stop, outcome.progress.simulations)

@@ -41,7 +41,7 @@ def simulate(
     dominance: Given = None,
     pool_size: int | None = None,
     error_rate: float = 0.0,
-    bottleneck: tuple[int, float] | None = None,
+    bottleneck: Sequence[float] | None = None,
     sizes: Mapping[int, float] | None = None,
     seed: int | None = None,
 ) -> tuple[Experiment, pd.DataFrame]:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass.errors import InputError
 from abcpass.model.estimator import Estimator
 from abcpass.model.model import Model, Statistic
 from abcpass.sampling.problem import Problem
@@ -81,6 +82,8 @@ def paper_statistics(source: Trajectories, model: Model, seed: int) -> dict[str,
     passed = source.passes(counts, batch["locus"])
 
     features = boost(source.fs(counts, batch["locus"]))[passed]
+    if not len(features) or not features.any():
+        raise InputError("the paper's statistics need two samples of depth 2 or more at a locus")
     columns = [np.log10(batch[name]) if name == "ne" else batch[name] for name in model._simulated]
     parameters = np.column_stack(columns)[passed]
     transform = BoxCox.fit(features, parameters)
