@@ -16,7 +16,7 @@ import warnings
 
 import numpy as np
 
-BUDGETS = {8: 70_000, 32: 80_000}
+BUDGETS = {8: 70_000, 32: 90_000}
 LEAST_RATIO = 20
 ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -86,9 +86,14 @@ def run_abcpass(matrix, observed, budget, seed):
     return figures | {"draws": draws.tolist(), "version": result.info["versions"]["abcpass"]}
 
 
-def in_child(python, program, *arguments):
+def in_child(python, program, *arguments, minutes=None):
+    """None if it takes longer than `minutes`."""
     words = [python, __file__, "--child", json.dumps([program, *arguments])]
-    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | ONE_CORE)
+    try:
+        limit, env = minutes and 60 * minutes, os.environ | ONE_CORE
+        done = subprocess.run(words, capture_output=True, text=True, env=env, timeout=limit)
+    except subprocess.TimeoutExpired:
+        return None
     if done.returncode:
         sys.exit(f"{program} failed:\n{done.stderr[-2000:]}")
     return json.loads(done.stdout)
@@ -101,19 +106,28 @@ def main():
     parser.add_argument("python", help="an interpreter that can import pyabc")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sizes", type=int, nargs="+", choices=BUDGETS, default=list(BUDGETS))
+    parser.add_argument("--minutes", type=float, default=15, help="the most that pyABC may take")
     arguments, verdict = parser.parse_args(), True
     for size in arguments.sizes:
         observed, *exact = toys.glm_data(size, arguments.seed)
         problem = toys.glm_matrix(size).tolist(), observed.tolist()
-        peer = in_child(arguments.python, "pyabc", *problem, BUDGETS[size], arguments.seed)
-        own = in_child(sys.executable, "abcpass", *problem, peer["calls"], arguments.seed)
-        for name, run in (("pyABC", peer), ("abcpass", own)):
+        budget, minutes = BUDGETS[size], arguments.minutes
+        peer = in_child(
+            arguments.python, "pyabc", *problem, budget, arguments.seed, minutes=minutes
+        )
+        budget = peer["calls"] if peer else budget
+        own = in_child(sys.executable, "abcpass", *problem, budget, arguments.seed)
+        for name, run in ([("pyABC", peer)] if peer else []) + [("abcpass", own)]:
             error, least, most, gap = toys.glm_errors(np.array(run["draws"]), *exact)
             print(
                 f"{size} parameters, {name} {run['version']}: {run['calls']:,} simulations, "
                 f"{1e6 * run['overhead']:.0f} µs of overhead each; means within {error:.2f} sd, "
                 f"sds {least:.2f} to {most:.2f} of the truth, correlations within {gap:.2f}"
             )
+        if peer is None:
+            print(f"{size} parameters: no comparison, as pyABC took over {minutes:g} minutes")
+            verdict = False
+            continue
         ratio = peer["overhead"] / own["overhead"]
         print(f"{size} parameters: {ratio:.0f} times less overhead", flush=True)
         verdict &= ratio >= LEAST_RATIO

@@ -68,17 +68,14 @@ def glm_errors(draws, mean, covariance):
 HYPER_PRIORS = {"mu": abcpass.Uniform(-10, 10), "tau": abcpass.Uniform(0.05, 10)}
 
 
-def hierarchical(noise, plated=True):
+def hierarchical(noise):
     """Each group's mean is normal about mu with the sd tau, and is seen with its known `noise`."""
-    groups = len(noise)
 
     def simulate(params, rng):
-        sds = noise[params["group"]] if plated else noise
-        return params["theta"] + sds * rng.standard_normal(params["theta"].shape)
+        return params["theta"] + noise[params["group"]] * rng.standard_normal(len(params["theta"]))
 
-    shape = () if plated else groups
-    priors = HYPER_PRIORS | {"theta": lambda mu, tau: abcpass.Normal(mu, tau, shape=shape)}
-    plate = abcpass.Plate("group", groups, ["theta"]) if plated else None
+    priors = HYPER_PRIORS | {"theta": lambda mu, tau: abcpass.Normal(mu, tau)}
+    plate = abcpass.Plate("group", len(noise), ["theta"])
     return abcpass.Model(priors, simulate, batched=True, plate=plate)
 
 

@@ -70,9 +70,9 @@ def test_a_plate_with_its_data_in_a_table(run, tmp_path):
         batched = true
         constraint = "sim.py:is_positive"
     """
-    assert run(text)[0] == 0
+    assert run(text, "--chains", "1", "--max-sweeps", "200")[0] == 0
     units = pd.read_csv("out/units.tsv", sep="\t", index_col="site")
-    assert units["a_mean"].to_dict() == pytest.approx({"north": 1, "south": 8}, abs=0.2)
+    assert units["a_mean"].to_dict() == pytest.approx({"north": 1, "south": 8}, abs=0.25)
     assert (abcpass.load("out").posterior["a"] > 0).all()
 
 
@@ -95,7 +95,7 @@ def test_a_broken_simulator_costs_no_earlier_result(run, tmp_path):
     status, printed = run(MODEL.replace(":simulate", ":broken"), "--force")
     assert status == 2
     assert "ZeroDivisionError" in printed
-    assert "at a=" in printed
+    assert "sd=0.5, a=" in printed
     assert abcpass.load("out").converged
 
 

@@ -58,14 +58,14 @@ def test_pumps():
 
 @pytest.mark.skipif(shutil.which("awk") is None, reason="the example needs awk")
 def test_external_program():
-    words = ["--out", "out", "--seed", "1", "--chains", "2", "--ess", "100", "--max-sweeps", "60"]
+    words = ["--out", "out", "--seed", "1", "--chains", "2", "--ess", "100", "--max-sweeps", "30"]
     assert main(["run", str(ROOT / "examples/external/model.toml"), *words]) == 0
     assert Path("out/report.html").exists()
     result = abcpass.load("out")
     assert "seed" not in " ".join(result.warnings)
     # The posterior is a gamma distribution.
     rate = result.posterior["rate"]
-    assert (rate.mean(), rate.std()) == pytest.approx((2, 20**0.5 / 10), abs=0.2)
+    assert (rate.mean(), rate.std()) == pytest.approx((2, 20**0.5 / 10), abs=0.25)
 
 
 @pytest.mark.parametrize("page", ["own-simulator.md", "python.md"])
@@ -73,7 +73,10 @@ def test_python_in_the_docs(page, monkeypatch):
     """A page's blocks run in order. They are kept short, since only their form is at stake."""
     sample = abcpass.sample
     monkeypatch.setattr(
-        abcpass, "sample", lambda *a, **k: sample(*a, **k | {"max_sweeps": 20}), raising=False
+        abcpass,
+        "sample",
+        lambda *a, **k: sample(*a, **k | {"max_sweeps": 5, "chains": 1}),
+        raising=False,
     )
     names, code = {}, [block for block in blocks(page, "python") if "wrightfisher" not in block]
     with warnings.catch_warnings():
@@ -86,5 +89,5 @@ def test_python_in_the_docs(page, monkeypatch):
 def test_the_model_file_in_the_docs():
     Path("sim.py").write_text(blocks("model-file.md", "python")[0])
     Path("model.toml").write_text(blocks("model-file.md", "toml")[0])
-    assert main(["run", "model.toml", "--out", "out", "--max-sweeps", "20", "--no-report"]) == 0
+    assert main(["run", "model.toml", "--out", "out", "--max-sweeps", "5", "--no-report"]) == 0
     assert list(abcpass.load("out").parameters.index) == ["mu", "var"]

@@ -106,7 +106,7 @@ def test_a_curved_ridge_takes_a_second_combination():
     known = quadrature(
         lambda a, b: -((a - 0.5) ** 2 + (b - a * a - 1) ** 2) / 2, a=span(-6, 6), b=span(-6, 40)
     )
-    check(model, [0.5, 1], known, 2 * SLACK)
+    check(model, [0.5, 1], known, 2 * SLACK, chains=2, ess=250)
 
 
 def test_a_curved_model_on_a_log_scale_from_wide_priors():
@@ -218,11 +218,25 @@ def test_a_hyperparameter_that_the_simulator_needs():
     check(model, [2, -1], known, ess=200)
 
 
-@pytest.mark.parametrize(("groups", "plated"), [(60, True), (4, False)])
-def test_the_hierarchical_normal_model(groups, plated):
-    noises, observed = toys.hierarchical_data(groups, seed=1, tau=3)
-    exact = toys.hierarchical_posterior(noises, observed)
-    posterior = quietly(toys.hierarchical(noises, plated), observed, ess=200).posterior
+def test_a_hierarchy_without_a_plate():
+    model = batched(
+        {"m": Normal(0, 2), "t": lambda m: Normal(m, 2, shape=2)},
+        lambda p, rng: rng.normal(p["t"]),
+    )
+    posterior = quietly(model, [1, 5], ess=150, chains=2).posterior
+    exact, correlations = quadrature(
+        lambda m, t: -(m * m / 4 + (t - m) ** 2 / 4 + (t - 1) ** 2 + (m - 5) ** 2 / 5) / 2,
+        m=span(-8, 10),
+        t=span(-8, 10),
+    )
+    draws = {"m": posterior["m"], "t": posterior["t"][..., 0]}
+    assert faults(draws, exact, correlations, SLACK) == []
+
+
+def test_the_hierarchical_normal_model():
+    noises, observed = toys.hierarchical_data(40, seed=1, tau=3)
+    exact = toys.hierarchical_posterior(noises, observed, points=150)
+    posterior = quietly(toys.hierarchical(noises), observed, ess=200, chains=2).posterior
     draws = {name: posterior[name] for name in ("mu", "tau")} | {0: posterior["theta"][..., 0]}
     exact[0] = tuple(values[0] for values in exact.pop("theta"))
     assert faults(draws, exact, slack=SLACK) == []
@@ -262,4 +276,4 @@ def test_a_funnel_with_its_effects_shifted_and_scaled_in_the_simulator():
         plate=Plate("group", 12, ["z"]),
     )
     exact = toys.hierarchical_posterior(noises, observed)
-    check(model, observed, ({name: exact[name] for name in ("mu", "tau")}, {}))
+    check(model, observed, ({name: exact[name] for name in ("mu", "tau")}, {}), chains=2)

@@ -29,13 +29,13 @@ def plated():
 CASES = {"linear": lambda: (toys.glm(3), [1, 2, 3]), "plated": plated}
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_threads_and_processes_give_the_same_draws(case):
-    alone = quietly(*CASES[case](), **SHORT).posterior
-    assert not alone.equals(quietly(*CASES[case](), seed=2, **SHORT).posterior)
-    for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(1)):
-        with pool:
-            assert alone.equals(quietly(*CASES[case](), executor=pool, **SHORT).posterior)
+def test_threads_and_processes_give_the_same_draws():
+    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1) as processes:
+        for case in CASES.values():
+            alone = quietly(*case(), **SHORT).posterior
+            for pool in (threads, processes):
+                assert alone.equals(quietly(*case(), executor=pool, **SHORT).posterior)
+    assert not alone.equals(quietly(*case(), seed=2, **SHORT).posterior)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_threads_and_processes_give_the_same_draws(case):
     [("linear", "pass"), ("plated", "pass"), ("linear", "mcmc"), ("linear", "rejection")],
 )
 def test_a_run_that_is_stopped_at_any_stage_goes_on_to_the_same_draws(case, method, tmp_path):
-    options = SHORT | {"method": method}
+    options = SHORT | {"method": method, "chains": 2}
     whole = quietly(*CASES[case](), **options)
     for share in (0.05, 0.3, 0.6, 0.9):
         budget = int(share * whole.info["simulations"])
@@ -103,6 +103,8 @@ def test_a_plain_simulator_in_a_plate_can_walk():
         plate=Plate("unit", 2, ["t"]),
         statistics={"t": 0},
     )
-    result = quietly(model, [3, 7], width=2, tolerance=0.5, start={"t": [3, -3]}, max_sweeps=500)
+    result = quietly(
+        model, [3, 7], width=2, tolerance=0.5, start={"t": [3, -3]}, chains=2, max_sweeps=500
+    )
     assert result.units["t_mean"].to_list() == pytest.approx([3, -3], abs=0.5)
     assert result.groups["tallies"]["t_tries"].values.max() == 500
