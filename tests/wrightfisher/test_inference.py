@@ -68,7 +68,7 @@ def test_it_does_not_without_the_correction_for_its_proposal(solved, monkeypatch
 
 def test_it_does_not_with_a_wide_tolerance_left_uncompensated(solved, monkeypatch):
     monkeypatch.setattr(matching.Match, "_compensate", lambda self, gaps, _: np.abs(gaps))
-    monkeypatch.setattr("abcpass.sampling.tolerances.COMPENSATED_TOLERANCE", 1.0)
+    monkeypatch.setattr("abcpass.sampling.tolerances.ESTIMATE_TOLERANCE", 1.0)
     assert not matches_exact(solved)
 
 

@@ -11,8 +11,9 @@ from abcpass.sampling.blocks import Block, distances
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Arrays
 
-#: In sds of the noise, for a statistic whose expected value is known.
-COMPENSATED_TOLERANCE = 0.6
+#: In sds of the noise, for statistics whose expected value is known: an estimate, and a sum over
+#: many units, which is closer to normal.
+ESTIMATE_TOLERANCE, SUM_TOLERANCE = 0.6, 0.9
 
 # Further from the observation, in sds, the expected value is not trusted.
 _TRUSTED = 4.0
@@ -56,7 +57,7 @@ class Match:
             lengths = self._compensate(
                 gaps[:, 0] * scale, (values - self._estimates[items]) * scale
             )
-            unlike = np.abs(gaps[:, 1]) * (COMPENSATED_TOLERANCE / _LOG_PRECISION_SLACK)
+            unlike = np.abs(gaps[:, 1]) * (ESTIMATE_TOLERANCE / _LOG_PRECISION_SLACK)
             return np.fmax(lengths, unlike)
         if "slope" in tuning:
             position = to_working_scale(self._block.prior(self._state), values)
@@ -71,6 +72,6 @@ class Match:
 
         Shrinking each simulated statistic towards its expected value takes as much away.
         """
-        kept = np.sqrt(1 - min(self._tuning["tolerance"].min(), COMPENSATED_TOLERANCE) ** 2 / 3)
+        kept = np.sqrt(1 - min(self._tuning["tolerance"].min(), SUM_TOLERANCE) ** 2 / 3)
         lengths = np.abs(kept * gaps + (1 - kept) * expected.clip(-_TRUSTED, _TRUSTED))
         return np.where(np.isnan(lengths), np.inf, lengths)

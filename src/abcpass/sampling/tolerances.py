@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from abcpass.model.estimator import Estimator
 from abcpass.model.priors import from_working_scale, inner_quantile, to_working_scale
 from abcpass.sampling.blocks import Block, make_blocks
-from abcpass.sampling.matching import COMPENSATED_TOLERANCE
+from abcpass.sampling.matching import ESTIMATE_TOLERANCE, SUM_TOLERANCE
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.sampling.scheme import Lab
@@ -28,7 +28,7 @@ def scale_tolerance(
 ) -> Arrays:
     """The statistic's "noise" in each dimension, and the "tolerance" in units of it."""
     if isinstance(block.statistic, Estimator):
-        tolerances = np.full(block.size, COMPENSATED_TOLERANCE)
+        tolerances = np.full(block.size, ESTIMATE_TOLERANCE)
         return {"noise": np.ones((block.size, 1)), "tolerance": tolerances}
 
     def simulate(values: NDArray, count: int) -> NDArray:
@@ -70,7 +70,9 @@ def _fit_line(ends: NDArray, sides: list[NDArray]) -> Arrays:
         "slope": slope,
         "intercept": means[0] - slope * ends[0],
         "noise": np.full((1, 1), np.sqrt(np.mean(sds**2))),
-        "tolerance": np.full(1, COMPENSATED_TOLERANCE),
+        "tolerance": np.full(1, SUM_TOLERANCE),
+        # Warm-up, without the line, has needed twice as many.
+        "expected_tries": np.full(1, 4.0),
     }
 
 
