@@ -18,7 +18,7 @@ from abcpass.sampling.search import first_hits
 from abcpass.sampling.windows import Windows
 
 # The sampler's own work for one call of a batched simulator, as a number of simulations.
-_ROUND_COST = 450
+_ROUND_COST = 700
 
 
 class Update(Protocol):
