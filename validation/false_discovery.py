@@ -65,6 +65,7 @@ def main():
         axes.errorbar(table.index, table["realised"], 2 * table["error"], fmt=marker, label=name)
     axes.axline((0, 0), slope=1, color="black", linestyle="--", linewidth=1)
     axes.set(xlabel="stated false discovery rate", ylabel="realised, ± 2 standard errors")
+    axes.set_xticks([0, *RATES])
     axes.legend()
     harness.save_figure(figure, "false-discovery")
     return harness.conclude(holds)
