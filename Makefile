@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(VENV)/bin/abcpass demo --out abcpass-demo --force
 
 test: $(VENV)/installed-dev
-	$(VENV)/bin/python -m pytest
+	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(VENV)/bin/ruff check .
