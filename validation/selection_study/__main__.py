@@ -24,10 +24,10 @@ def coverage(cases):
 
 
 def main():
-    parser = harness.parser(__doc__, datasets=5)
+    parser = harness.parser(__doc__, datasets=25)
     parser.add_argument("--figures", nargs="+", choices=FIGURES, default=list(FIGURES))
-    parser.add_argument("--paper-datasets", type=int, default=2, help="for the slow method")
-    parser.add_argument("--paper-sweeps", type=int, default=1500, help="of its one chain")
+    parser.add_argument("--paper-datasets", type=int, default=25, help="for the slow method")
+    parser.add_argument("--paper-sweeps", type=int, default=3000, help="of its one chain")
     parser.add_argument("--reuse", action="store_true", help="keep the runs that are on disk")
     arguments = parser.parse_args()
     tables, columns = [], {}

@@ -86,7 +86,7 @@ def trial(setting, run, rng):
 def cases_for(figure, arguments):
     """All of a figure's cases. The paper's method gets the first of the default's data sets."""
     plans = {
-        "default": (arguments.datasets, {"chains": 2, "max_sweeps": 200}),
+        "default": (arguments.datasets, {"chains": 2, "max_sweeps": 1000}),
         "paper": (arguments.paper_datasets, {"chains": 1, "max_sweeps": arguments.paper_sweeps}),
     }
     tables = []
