@@ -75,6 +75,12 @@ RUNS = {
         medionigra,
     ),
     "drosophila": ("drosophila.tsv.gz", "--ploidy 2 --x-linked X", drosophila),
+    # Comparable with estimates of ne that take all loci as neutral.
+    "drosophila_neutral": (
+        "drosophila.tsv.gz",
+        "--ploidy 2 --x-linked X --s-prior uniform(-0.001,0.001)",
+        None,
+    ),
     # Chosen for having risen, and linked: neither set can give ne.
     "drosophila_f37": ("drosophila_f37.sync", "--ploidy 2 --ne 250", None),
     "simulans": ("simulans_sync.txt", "--ploidy 2 --ne 300", None),
@@ -102,6 +108,8 @@ def main():
             for label, row in result.parameters.iterrows():
                 print(f"  {label} {row['median']:.4g} ({row['lower']:.4g} to {row['upper']:.4g})")
             print("  flags:", result.units["flags"].value_counts().to_dict())
+            for warning in result.warnings:
+                print("  warning:", warning.split(". ")[0])
             for claim, holds in [
                 ("converged", result.converged),
                 *(judge(result, cost) if judge else ()),

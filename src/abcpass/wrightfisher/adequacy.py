@@ -11,9 +11,11 @@ from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.linkage import linkage
 from abcpass.wrightfisher.model import Assumptions
 from abcpass.wrightfisher.predictive import MISFIT_LEVEL
+from abcpass.wrightfisher.priors import extremes
+from abcpass.wrightfisher.rare import RARE_BELOW, lean
 
 # The model fits unless this many misfits are rarer than this. One misfit alone is enough.
-_RARE = 0.015
+_LEVEL = 0.015
 
 
 def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> None:
@@ -22,7 +24,7 @@ def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> No
 
     p_fit = result.groups["units"]["p_fit"].to_series().dropna()
     misfits = list(p_fit[p_fit < MISFIT_LEVEL].sort_values(kind="stable").index)
-    fits = bool(bdtrc(len(misfits) - 1, len(p_fit), MISFIT_LEVEL) > _RARE)
+    fits = bool(bdtrc(len(misfits) - 1, len(p_fit), MISFIT_LEVEL) > _LEVEL)
     draws = {str(name): np.asarray(values) for name, values in result.posterior.items()}
     linked = linkage(used, assumptions, draws, generator(result.info["seed"], 2**31 + 2))
     result.info["wrightfisher"]["checks"] = {
@@ -46,3 +48,24 @@ def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> No
             "may be that of a linked site, and the intervals of ne and the DFE are too narrow. "
             "Read s as marking a region, and infer ne from loci that lie far apart."
         )
+    result.info["warnings"] += _of_rare_alleles(result, used, assumptions)
+
+
+def _of_rare_alleles(result: Result, used: Experiment, assumptions: Assumptions) -> list[str]:
+    has_dfe = assumptions.dfe is not None
+    if assumptions.dfe == "gpd" or (
+        not has_dfe and np.prod(extremes(assumptions.priors["s"])) >= 0
+    ):
+        # With one sign allowed, the prior makes the lean.
+        return []
+    loci = result.groups["units"].sel(locus=used.loci)
+    found = lean(used, assumptions.rule, loci["s_lower"].values, loci["s_upper"].values)
+    if not found.is_lopsided:
+        return []
+    return [
+        f"Of {found.rare:,} loci that start with an allele under {RARE_BELOW:.0%}, s is clearly "
+        f"against that allele at {found.against:,} and for it at {found.favoured:,}. Neutral "
+        "alleles can look so too: rare ones are often lost, and a start on few reads lies too "
+        "high. Before you read it as purifying selection, see if it holds with "
+        f"{'' if has_dfe else '--dfe mixture and '}a higher --min-freq."
+    ]

@@ -1,0 +1,44 @@
+"""Whether selection seems to act against rare alleles as a class, as it can for neutral ones."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.experiment import Experiment
+from abcpass.wrightfisher.filters import Filter
+
+RARE_BELOW = 0.2
+
+# The lean must be beyond chance, and twice the share that one tail of a 95% interval allows.
+_LEVEL, _LEAST_SHARE = 0.001, 0.05
+
+
+class Lean(NamedTuple):
+    """Loci that start with a rare allele, and those whose interval of s is against it or for it."""
+
+    rare: int
+    against: int
+    favoured: int
+
+    @property
+    def is_lopsided(self) -> bool:
+        from scipy.special import bdtrc
+
+        return self.against > _LEAST_SHARE * self.rare and bool(
+            bdtrc(self.against - 1, self.against + self.favoured, 0.5) < _LEVEL
+        )
+
+
+def lean(experiment: Experiment, rule: Filter, lower: NDArray, upper: NDArray) -> Lean:
+    """`lower` and `upper` are the ends of each locus's interval of s."""
+    starts = rule.starts(experiment.counts, experiment.depths, experiment.replicate_bounds())
+    counts, depths = (
+        (np.take_along_axis(cells, np.maximum(starts, 0), 1) * (starts >= 0)).sum(axis=1)
+        for cells in (experiment.counts, experiment.depths)
+    )
+    is_rare = (np.minimum(counts, depths - counts) < RARE_BELOW * depths) & np.isfinite(lower)
+    signs = ((lower > 0).astype(int) - (upper < 0)) * np.sign(depths - 2 * counts) * is_rare
+    return Lean(int(is_rare.sum()), int((signs < 0).sum()), int((signs > 0).sum()))
