@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from abcpass._text import visible
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -53,7 +55,7 @@ def _with_fixed_ne(result: Result) -> pd.DataFrame:
 
 def plain(text: str) -> str:
     """Users' text with its control characters made visible, so that none steers the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return "\n".join(map(visible, text.split("\n")))
 
 
 def print_table(table: pd.DataFrame) -> None:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from abcpass._text import visible
+
 
 def number(value: float) -> str:
     """Three significant digits, or the whole number. A missing figure is empty."""
@@ -29,18 +31,6 @@ def distinct(median: float, lower: float, upper: float, least_decimals: int = 0)
         digits = max(math.floor(math.log10(size)) + decimals, 1)
         return [f"{value:.{digits}e}" for value in values]
     return [f"{value:z,.{max(decimals, least_decimals)}f}" for value in values]
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def visible(text: object) -> str:
-    """With control characters spelled out, since they would hide or reorder their neighbours."""
-    text = str(text)
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def short(text: object, most: int = 28) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abcpass._text import listing
 from abcpass.results.diagnostics import GOOD_RHAT
 from abcpass.results.result import Result
 
@@ -14,12 +15,6 @@ _MEANINGS = {
         "posterior is only approximate; check the prior and the model"
     ),
 }
-
-
-def listing(labels: list[str], most: int = 5) -> str:
-    """The first few labels, and how many more there are."""
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(map(str, labels[:most])) + more
 
 
 def warnings_for(result: Result) -> list[str]:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from abcpass._text import listing
 from abcpass.results.result import Result
 from abcpass.sampling.chain import generator
-from abcpass.sampling.verdict import listing
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.linkage import linkage
 from abcpass.wrightfisher.model import Assumptions
 from abcpass.wrightfisher.predictive import MISFIT_LEVEL
-from abcpass.wrightfisher.priors import extremes
 from abcpass.wrightfisher.rare import RARE_BELOW, lean
 
 # The model fits unless this many misfits are rarer than this. One misfit alone is enough.
@@ -52,10 +51,8 @@ def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> No
 
 
 def _of_rare_alleles(result: Result, used: Experiment, assumptions: Assumptions) -> list[str]:
-    has_dfe = assumptions.dfe is not None
-    if assumptions.dfe == "gpd" or (
-        not has_dfe and np.prod(extremes(assumptions.priors["s"])) >= 0
-    ):
+    low, high = assumptions.s_range
+    if not low < 0 < high:
         # With one sign allowed, the prior makes the lean.
         return []
     loci = result.groups["units"].sel(locus=used.loci)
@@ -67,5 +64,5 @@ def _of_rare_alleles(result: Result, used: Experiment, assumptions: Assumptions)
         f"against that allele at {found.against:,} and for it at {found.favoured:,}. Neutral "
         "alleles can look so too: rare ones are often lost, and a start on few reads lies too "
         "high. Before you read it as purifying selection, see if it holds with "
-        f"{'' if has_dfe else '--dfe mixture and '}a higher --min-freq."
+        f"{'' if assumptions.dfe else '--dfe mixture and '}a higher --min-freq."
     ]

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass._text import listing
 from abcpass.errors import InputError, ResultWarning
 from abcpass.results.result import Result
 from abcpass.sampling.assembly import assemble
@@ -24,7 +25,7 @@ from abcpass.sampling.display import Display
 from abcpass.sampling.memory import require_memory
 from abcpass.sampling.options import Options, check_whole, usable_cores
 from abcpass.sampling.run import Run
-from abcpass.sampling.verdict import listing, warnings_for
+from abcpass.sampling.verdict import warnings_for
 from abcpass.sampling.workers import Workers
 from abcpass.wrightfisher.adequacy import add_checks
 from abcpass.wrightfisher.experiment import Experiment

@@ -37,6 +37,12 @@ class Assumptions:
     method: str
 
     @property
+    def s_range(self) -> tuple[float, float]:
+        if self.dfe is None:
+            return extremes(self.priors["s"], 1e-6)
+        return (0, 1) if self.dfe == "gpd" else (-1, 1)
+
+    @property
     def scheme(self) -> Scheme:
         return Calibrated() if self.method == "paper" else Adaptive()
 

@@ -44,7 +44,7 @@ class Scenario:
         selected: float,
     ) -> Scenario:
         priors, dfe = assumptions.priors, assumptions.dfe
-        low, high = (0, 1) if dfe == "gpd" else (-1, 1) if dfe else extremes(priors["s"], 1e-6)
+        low, high = assumptions.s_range
         values = [value for value in _USUAL_VALUES if low <= value <= high]
         if s is not None:
             values = sorted({float(value) for value in np.ravel(s)} - {0.0})

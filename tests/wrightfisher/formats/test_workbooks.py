@@ -1,4 +1,8 @@
+import shutil
+import subprocess
 import sys
+
+import pytest
 
 from abcpass.wrightfisher.formats import read
 from tests.wrightfisher.formats.helpers import CLEAN, LONG_HEADER, long_table, notes, workbook
@@ -16,6 +20,15 @@ def test_the_table_is_found_among_notes_and_below_a_title(files):
     offset = [[], [None, "Our counts"], [], *([None, *row] for row in ROWS)]
     experiment = files.read(workbook({"Read me": [["Locus", "a site"]], "data": offset, "x": []}))
     assert long_table(experiment) == CLEAN and "worksheet 'data'" in notes(experiment)
+
+
+@pytest.mark.skipif(not shutil.which("ssconvert"), reason="Gnumeric's ssconvert is not on PATH")
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_workbooks_that_a_spreadsheet_saved(tmp_path, suffix):
+    source, saved = tmp_path / "source.xlsx", tmp_path / f"saved.{suffix}"
+    source.write_bytes(workbook({"counts": ROWS}))
+    subprocess.run(["ssconvert", source, saved], check=True, capture_output=True, timeout=60)
+    assert long_table(read(saved)) == CLEAN
 
 
 def test_two_tables_need_a_choice(files):

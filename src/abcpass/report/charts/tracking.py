@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abcpass._text import counted
 from abcpass.model.priors import Prior, inner_quantile
 from abcpass.report.drawing.axes import axis_over
 from abcpass.report.drawing.marks import Chart, Dots, Mark, Panel, level
 from abcpass.report.runs import Run
-from abcpass.report.wording import counted, short
+from abcpass.report.wording import short
 from abcpass.wrightfisher.model import make_model, trajectories_for
 from abcpass.wrightfisher.priors import extremes
 

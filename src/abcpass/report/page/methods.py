@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
+from abcpass._text import counted, visible
 from abcpass.report.runs import Run
-from abcpass.report.wording import counted, distinct, number, visible
+from abcpass.report.wording import distinct, number
 
 CITATION = (
     "Kousathanas A, Leuenberger C, Helfer J, Quinodoz M, Foll M, Wegmann D (2016). "

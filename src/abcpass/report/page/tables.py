@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from abcpass._text import visible
 from abcpass.report.charts.trajectories import top_loci
 from abcpass.report.runs import Run
-from abcpass.report.wording import distinct, number, visible
+from abcpass.report.wording import distinct, number
 from abcpass.results.summaries import add_flag
 from abcpass.wrightfisher.fitting import STRONG
 

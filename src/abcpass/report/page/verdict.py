@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from abcpass._text import counted
 from abcpass.report.runs import Run
-from abcpass.report.wording import counted, number
+from abcpass.report.wording import number
 from abcpass.results.diagnostics import GOOD_RHAT
 
 State = Literal["good", "unknown", "caution", "bad"]

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from abcpass._text import visible
 from abcpass.report.drawing import svg
 from abcpass.report.figures import CHARTS
 from abcpass.report.page import methods, tables
 from abcpass.report.page.verdict import verdict_on
 from abcpass.report.runs import Results, as_runs
-from abcpass.report.wording import visible
 from abcpass.results.files import replacing
 
 

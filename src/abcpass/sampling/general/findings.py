@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from abcpass._text import listing
 from abcpass.results.diagnostics import ess_and_rhat
 from abcpass.results.result import Result
 from abcpass.sampling.assembly import assemble
@@ -20,7 +21,6 @@ from abcpass.sampling.options import Options
 from abcpass.sampling.problem import Arrays, Problem
 from abcpass.sampling.run import Outcome, Run
 from abcpass.sampling.updates import section
-from abcpass.sampling.verdict import listing
 
 _ELEMENTS_SHOWN = 12
 # A rank correlation of 200 pairs has a standard error of 0.07.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.formats.names import counted
+from abcpass._text import counted
 from abcpass.wrightfisher.formats.request import Request
 
 

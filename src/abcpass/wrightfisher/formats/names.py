@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass._text import listing
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " "}
 _CHROM_POS = re.compile(r"(.+?):([0-9]{1,18})(?::[^0-9].*)?")
 
@@ -61,12 +63,7 @@ def quoted(text: str) -> str:
 
 
 def listed(texts: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(map(quoted, texts[:most])) + more
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return listing(texts, most, quoted)
 
 
 def cell_text(value: Any) -> str:

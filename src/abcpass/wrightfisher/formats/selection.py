@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass._text import counted
 from abcpass.errors import InputError
 from abcpass.wrightfisher.experiment import MAX_GENERATIONS, Experiment
-from abcpass.wrightfisher.formats.names import counted, listed, quoted
+from abcpass.wrightfisher.formats.names import listed, quoted
 from abcpass.wrightfisher.formats.regions import rows_inside
 from abcpass.wrightfisher.formats.request import Request
 

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from abcpass._text import counted
 from abcpass.wrightfisher.formats import numbers
-from abcpass.wrightfisher.formats.names import counted, listed, quoted
+from abcpass.wrightfisher.formats.names import listed, quoted
 from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.source import open_source

@@ -7,9 +7,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass._text import counted
 from abcpass.wrightfisher.experiment import MAX_DEPTH, Experiment
 from abcpass.wrightfisher.formats import alleles, numbers
-from abcpass.wrightfisher.formats.names import clean, counted, quoted, text_array
+from abcpass.wrightfisher.formats.names import clean, quoted, text_array
 from abcpass.wrightfisher.formats.plan import Plan, first_repeat
 from abcpass.wrightfisher.formats.regions import rows_inside
 from abcpass.wrightfisher.formats.request import Request

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass._text import counted
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import alleles, numbers
-from abcpass.wrightfisher.formats.names import clean, counted, quoted, text_array
+from abcpass.wrightfisher.formats.names import clean, quoted, text_array
 from abcpass.wrightfisher.formats.plan import Plan
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.samples import plan_named

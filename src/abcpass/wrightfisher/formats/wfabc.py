@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from abcpass._text import counted
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import limits, numbers
-from abcpass.wrightfisher.formats.names import counted, numbered
+from abcpass.wrightfisher.formats.names import numbered
 from abcpass.wrightfisher.formats.plan import Plan, Sample, first_repeat
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.samples import refuse_sheet

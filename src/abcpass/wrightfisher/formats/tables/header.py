@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
+from abcpass._text import counted
 from abcpass.wrightfisher.formats import numbers
-from abcpass.wrightfisher.formats.names import clean, counted
+from abcpass.wrightfisher.formats.names import clean
 from abcpass.wrightfisher.formats.request import Request
 from abcpass.wrightfisher.formats.samples import parse_name
 from abcpass.wrightfisher.formats.tables import roles

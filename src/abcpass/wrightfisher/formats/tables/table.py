@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass._text import counted
 from abcpass.errors import InputError
 from abcpass.wrightfisher.formats import limits, numbers
-from abcpass.wrightfisher.formats.names import clean, counted, quoted, replicate_name
+from abcpass.wrightfisher.formats.names import clean, quoted, replicate_name
 from abcpass.wrightfisher.formats.request import Request
 
 #: Its line or row number, and its cells.
