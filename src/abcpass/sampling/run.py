@@ -60,7 +60,7 @@ class Run:
         self._simulations, self._failures = self.progress.simulations, self.progress.failures
         self._sweep_seconds = self._sweep_simulations = math.inf
         self._figures: Arrays = {}
-        self._status = ""
+        self._needed_sweeps = 0.0
 
     def finish(self) -> Outcome:
         """Run to the end. However it ends, the checkpoint holds the last finished step."""
@@ -93,7 +93,7 @@ class Run:
             )
             return None
         if progress.sweeps < min(progress.goal, limit):
-            self.show(f"sampling, sweep {progress.sweeps}{self._status}")
+            self.show(f"sampling, sweep {progress.sweeps}{self._outlook()}")
             self._commit(self._sweep(int(min(progress.goal, limit))))
             return None
         factor, self._figures = shortfall(
@@ -103,9 +103,18 @@ class Run:
             return "converged"
         if progress.sweeps >= limit:
             return "sweeps"
-        self._status = f" of about {factor * progress.sweeps:.0f}"
+        self._needed_sweeps = factor * progress.sweeps
         self._commit(replace(progress, goal=math.ceil(progress.sweeps * min(factor + 0.03, 2))))
         return None
+
+    def _outlook(self) -> str:
+        """From the last check of convergence, so that a long wait is no surprise."""
+        left = self._needed_sweeps - self.progress.sweeps
+        if left <= 0:
+            return ""
+        minutes = left * self._sweep_seconds / 60
+        wait = f", or {minutes:,.0f} min more" if 2 <= minutes < math.inf else ""
+        return f" of about {self._needed_sweeps:.0f}{wait}"
 
     def _commit(self, progress: Progress) -> None:
         self.progress = replace(progress, simulations=self._simulations, failures=self._failures)
