@@ -14,12 +14,18 @@ from validation import harness, individuals
 
 LOCI, NE, DEPTH, REPLICATES, GENERATIONS = 200, 300, 100, 2, np.arange(0, 41, 10)
 RATES = (0.05, 0.1, 0.2)
-SELECTED = {"a tenth selected": 0.1, "none selected": 0.0}
+#: The share of selected loci, and whether starting frequencies follow the neutral spectrum, 1/p.
+SETTINGS = {
+    "a tenth selected": (0.1, False),
+    "none selected": (0.0, False),
+    "a tenth selected, rare starts": (0.1, True),
+}
 
 
-def trial(selected, rng):
+def trial(selected, rare, rng):
     s = rng.uniform(0.05, 0.3, LOCI) * rng.choice([-1, 1], LOCI) * (rng.random(LOCI) < selected)
-    start, columns = rng.uniform(0.1, 0.9, LOCI), []
+    start = 0.01 * 50 ** rng.random(LOCI) if rare else rng.uniform(0.1, 0.9, LOCI)
+    columns = []
     for _ in range(REPLICATES):
         path = individuals.frequencies(start, s, [NE] * GENERATIONS[-1], rng, ploidy=2)
         columns += [individuals.reads(p, DEPTH, rng, ploidy=2) for p in path[GENERATIONS]]
@@ -51,9 +57,9 @@ def summarise(lists):
 def main():
     arguments = harness.parser(__doc__, datasets=15).parse_args()
     tables, holds = {}, True
-    for stream, (name, selected) in enumerate(SELECTED.items()):
-        own = partial(trial, selected)
-        lists, failures = harness.repeat(f"false-discovery-{selected}", own, arguments, stream)
+    for stream, (name, (selected, rare)) in enumerate(SETTINGS.items()):
+        own = partial(trial, selected, rare)
+        lists, failures = harness.repeat(f"false-discovery-{stream}", own, arguments, stream)
         table = tables[name] = lists.groupby("stated").apply(summarise, include_groups=False)
         holds &= not failures and (table["realised"] <= table.index + 2.5 * table["error"]).all()
         # Empty lists would pass as well.
@@ -61,7 +67,7 @@ def main():
     harness.show(pd.concat(tables))
 
     figure, ((axes,),) = harness.new_figure(1, 1, 4.5, 3.5)
-    for (name, table), marker in zip(tables.items(), "os", strict=True):
+    for (name, table), marker in zip(tables.items(), "os^", strict=True):
         axes.errorbar(table.index, table["realised"], 2 * table["error"], fmt=marker, label=name)
     axes.axline((0, 0), slope=1, color="black", linestyle="--", linewidth=1)
     axes.set(xlabel="stated false discovery rate", ylabel="realised, ± 2 standard errors")

@@ -151,3 +151,11 @@ def test_shards_carry_the_uncertainty_of_ne():
         np.corrcoef(np.log(scatter).values.ravel(), posterior["log10_ne"].values.ravel())[0, 1]
         < -0.7
     )
+
+
+def test_only_bounds_that_the_user_could_question_are_flagged():
+    design = {"loci": 30, "generations": [0, 10, 20], "depth": 300, "start_freq": 0.2}
+    data, _ = simulate(ploidy=2, ne=500, s=0.3, seed=1, **design)
+    table = infer(data, ploidy=2, ne=500, dfe="mixture", seed=1, max_sweeps=60).parameters
+    assert table.loc["dfe_positive", "median"] > 0.9
+    assert list(table.index[table["flags"].str.contains("at_prior_bound")]) == ["dfe_selected"]

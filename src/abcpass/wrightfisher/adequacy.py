@@ -59,10 +59,10 @@ def _of_rare_alleles(result: Result, used: Experiment, assumptions: Assumptions)
     found = lean(used, assumptions.rule, loci["s_lower"].values, loci["s_upper"].values)
     if not found.is_lopsided:
         return []
+    advice = "" if assumptions.dfe else " unless it holds with --dfe mixture"
     return [
         f"Of {found.rare:,} loci that start with an allele under {RARE_BELOW:.0%}, s is clearly "
         f"against that allele at {found.against:,} and for it at {found.favoured:,}. Neutral "
         "alleles can look so too: rare ones are often lost, and a start on few reads lies too "
-        "high. Before you read it as purifying selection, see if it holds with "
-        f"{'' if assumptions.dfe else '--dfe mixture and '}a higher --min-freq."
+        f"high. Do not read it as purifying selection{advice}."
     ]
