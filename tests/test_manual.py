@@ -1,0 +1,79 @@
+"""The manual tells the truth."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from abcpass.cli.main import _parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_tutorial_runs_and_finds_the_selected_loci(tmp_path):
+    page = ROOT / "docs/allele-counts.md"
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    commands = [["sh", "-ec", block] for block in blocks(page, "sh")]
+    commands += [[sys.executable, "-c", block] for block in blocks(page, "python")]
+    for command in commands:
+        subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    truth = pd.read_csv(tmp_path / "flies.truth.tsv", sep="\t").query("s > 0")
+    found = pd.read_csv(tmp_path / "flies/selected.tsv", sep="\t")
+    right = found["locus"].isin(truth["locus"]).sum()
+    assert right >= 3 and len(found) - right <= 2
+    assert (tmp_path / "flies/report_figures/genome.pdf").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def _flags(parser):
+    for action in parser._actions:
+        yield from action.option_strings
+        for command in action.choices.values() if isinstance(action.choices, dict) else ():
+            yield from _flags(command)
+
+
+def test_every_flag_is_described():
+    described = set(re.findall(r"--[\w-]+", " ".join(page.read_text() for page in PAGES)))
+    assert set(_flags(_parser())) - described <= {"-h", "--help", "--version"}
+
+
+def test_folders_import_only_from_those_below_them():
+    order = re.findall(
+        r"^\| `([a-z]+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
+    )
+    package = ROOT / "src/abcpass"
+    assert set(order) == {path.parent.name for path in package.glob("*/__init__.py")}
+    for rank, folder in enumerate(order):
+        for path in (package / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.ImportFrom):
+                    names = [f"{node.module}.{alias.name}".split(".") for alias in node.names]
+                    assert not [n for n in names if n[0] == "abcpass" and n[1] in order[:rank]], (
+                        path
+                    )
+
+
+def test_the_readmes_model_runs(capsys):
+    (code,) = blocks(ROOT / "README.md", "python")
+    names = {}
+    exec(code, names)
+    assert names["result"].converged and "var" in capsys.readouterr().out
