@@ -17,6 +17,8 @@ import warnings
 import numpy as np
 
 BUDGETS = {8: 70_000, 32: 90_000}
+# Beyond this, nearly all of pyABC's proposals leave a bounded prior, and it stalls.
+MOST_BOUNDED = 8
 LEAST_RATIO = 20
 ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -46,26 +48,44 @@ class Simulator:
 
 
 def run_pyabc(matrix, observed, budget, seed):
-    """ABC-SMC at its defaults, with 1000 particles and the Euclidean distance."""
+    """ABC-SMC at its defaults, with 1000 particles and the Euclidean distance.
+
+    For many parameters it gets the same prior without bounds, as normal scores.
+    """
     import pyabc
+    from scipy.special import ndtr
 
     simulator, rng = Simulator(matrix), np.random.default_rng(seed)
     np.random.seed(seed)  # noqa: NPY002
-    prior = pyabc.Distribution(**{name: pyabc.RV("uniform", -100, 200) for name in simulator.names})
+    is_bounded, names = len(matrix) <= MOST_BOUNDED, simulator.names
+    each = pyabc.RV("uniform", -100, 200) if is_bounded else pyabc.RV("norm", 0, 1)
+    prior = pyabc.Distribution(**dict.fromkeys(names, each))
+
+    def values(drawn):
+        return drawn if is_bounded else 200 * ndtr(drawn) - 100
+
+    def simulate(params):
+        own = dict(zip(params, values(list(params.values())), strict=True))
+        return {"s": simulator(own, rng)}
+
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
         smc = pyabc.ABCSMC(
-            lambda params: {"s": simulator(params, rng)},
+            simulate,
             prior,
             pyabc.PNormDistance(p=2),
             population_size=1000,
             sampler=pyabc.sampler.SingleCoreSampler(),
         )
         smc.new(f"sqlite:///{folder}/run.db", {"s": np.array(observed)})
-        history = smc.run(max_total_nr_simulations=budget)
-        figures = simulator.overhead(time.process_time() - began)
-        table, weights = history.get_distribution()
-    draws = table[simulator.names].to_numpy()[rng.choice(len(table), 20_000, p=weights)]
+        remark = ""
+        try:
+            smc.run(max_total_nr_simulations=budget)
+        except AssertionError as error:
+            remark = f"broke down after {smc.history.n_populations} generations: {error}"
+        figures = simulator.overhead(time.process_time() - began) | {"remark": remark}
+        table, weights = smc.history.get_distribution()
+    draws = values(table[names].to_numpy())[rng.choice(len(table), 20_000, p=weights)]
     return figures | {"draws": draws.tolist(), "version": pyabc.__version__}
 
 
@@ -82,6 +102,7 @@ def run_abcpass(matrix, observed, budget, seed):
     began = time.process_time()
     result = sample(model, observed, seed=seed, threads=1, ess=100_000, max_simulations=budget)
     figures = simulator.overhead(time.process_time() - began)
+    figures["remark"] = "" if result.info["warmup_finished"] else "was still in warm-up"
     draws = np.stack([result.posterior[name].values for name in simulator.names], axis=-1)
     return figures | {"draws": draws.tolist(), "version": result.info["versions"]["abcpass"]}
 
@@ -115,20 +136,22 @@ def main():
         peer = in_child(
             arguments.python, "pyabc", *problem, budget, arguments.seed, minutes=minutes
         )
-        budget = peer["calls"] if peer else budget
-        own = in_child(sys.executable, "abcpass", *problem, budget, arguments.seed)
-        for name, run in ([("pyABC", peer)] if peer else []) + [("abcpass", own)]:
+        # The whole budget too, if pyABC ended before it.
+        budgets = sorted({peer["calls"], max(peer["calls"], budget)}) if peer else [budget]
+        own = [in_child(sys.executable, "abcpass", *problem, n, arguments.seed) for n in budgets]
+        for name, run in ([("pyABC", peer)] if peer else []) + [("abcpass", run) for run in own]:
             error, least, most, gap = toys.glm_errors(np.array(run["draws"]), *exact)
             print(
                 f"{size} parameters, {name} {run['version']}: {run['calls']:,} simulations, "
                 f"{1e6 * run['overhead']:.0f} µs of overhead each; means within {error:.2f} sd, "
                 f"sds {least:.2f} to {most:.2f} of the truth, correlations within {gap:.2f}"
+                + (f". It {run['remark']}" if run["remark"] else "")
             )
         if peer is None:
             print(f"{size} parameters: no comparison, as pyABC took over {minutes:g} minutes")
             verdict = False
             continue
-        ratio = peer["overhead"] / own["overhead"]
+        ratio = peer["overhead"] / own[0]["overhead"]
         print(f"{size} parameters: {ratio:.0f} times less overhead", flush=True)
         verdict &= ratio >= LEAST_RATIO
     print("Verdict:", "PASS" if verdict else "FAIL")
