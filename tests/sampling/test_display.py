@@ -3,10 +3,13 @@ import time
 from itertools import count
 from types import SimpleNamespace
 
+import pytest
+
 import abcpass
 from abcpass.sampling import display, run
 
 
+@pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 def test_a_slow_run_says_how_long_it_will_take(monkeypatch, capsys):
     monkeypatch.setattr(display, "_SECONDS_BETWEEN_LINES", 0)
     ten_minutes_a_sweep = SimpleNamespace(time=time.time, perf_counter=count(step=600).__next__)
