@@ -11,17 +11,13 @@ import pandas as pd
 import pytest
 
 from abcpass.cli.main import _parser
+from tests.manual import ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
-
-
 def test_the_tutorial_runs_and_finds_the_selected_loci(tmp_path):
-    page = ROOT / "docs/allele-counts.md"
+    page = "docs/allele-counts.md"
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     commands = [["sh", "-ec", block] for block in blocks(page, "sh")]
     commands += [[sys.executable, "-c", block] for block in blocks(page, "python")]
@@ -73,7 +69,7 @@ def test_folders_import_only_from_those_below_them():
 
 
 def test_the_readmes_model_runs(capsys):
-    (code,) = blocks(ROOT / "README.md", "python")
+    (code,) = blocks("README.md", "python")
     names = {}
     exec(code, names)
     assert names["result"].converged and "var" in capsys.readouterr().out

@@ -1,6 +1,5 @@
 """The examples run as they are, and give the right posteriors."""
 
-import re
 import runpy
 import shutil
 import sys
@@ -13,10 +12,9 @@ from scipy import stats
 
 import abcpass
 from abcpass.cli.main import main
+from tests.manual import ROOT, blocks
 from tests.sampling.harness import faults, quadrature
 from validation import toys
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(autouse=True)
@@ -30,10 +28,6 @@ def run_example(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 def test_normal():
@@ -78,7 +72,10 @@ def test_python_in_the_docs(page, monkeypatch):
         lambda *a, **k: sample(*a, **k | {"max_sweeps": 5, "chains": 1}),
         raising=False,
     )
-    names, code = {}, [block for block in blocks(page, "python") if "wrightfisher" not in block]
+    names, code = (
+        {},
+        [block for block in blocks(f"docs/{page}", "python") if "wrightfisher" not in block],
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", abcpass.AbcpassWarning)
         for block in code:
@@ -87,7 +84,7 @@ def test_python_in_the_docs(page, monkeypatch):
 
 
 def test_the_model_file_in_the_docs():
-    Path("sim.py").write_text(blocks("model-file.md", "python")[0])
-    Path("model.toml").write_text(blocks("model-file.md", "toml")[0])
+    Path("sim.py").write_text(blocks("docs/model-file.md", "python")[0])
+    Path("model.toml").write_text(blocks("docs/model-file.md", "toml")[0])
     assert main(["run", "model.toml", "--out", "out", "--max-sweeps", "5", "--no-report"]) == 0
     assert list(abcpass.load("out").parameters.index) == ["mu", "var"]

@@ -1,6 +1,5 @@
 """The examples on the page about checks run."""
 
-import re
 import shlex
 from pathlib import Path
 
@@ -8,14 +7,15 @@ import pytest
 
 from abcpass.cli.main import main
 from abcpass.wrightfisher import checking
+from tests.manual import blocks
 
-PAGE = (Path(__file__).parents[2] / "docs" / "checks.md").read_text(encoding="utf-8")
+PAGE = "docs/checks.md"
 
 
 @pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 def test_the_python_examples(capsys, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), {})
+    exec("\n".join(blocks(PAGE, "python")), {})
     printed = capsys.readouterr().out
     assert "Passed: over 3 data sets" in printed
     assert "mu: posteriors are too" in printed
@@ -31,7 +31,7 @@ def test_the_commands_get_as_far_as_their_first_data_set(tmp_path, monkeypatch):
     monkeypatch.setattr(checking, "run_trials", start)
     monkeypatch.chdir(tmp_path)
     Path("counts.tsv").write_text("locus generation count depth\na 0 10 100\na 9 30 100\n")
-    (block,) = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
+    (block,) = blocks(PAGE, "sh")
     for line in block.replace("\\\n", "").splitlines():
         with pytest.raises(Started):
             main(shlex.split(line)[1:])
