@@ -27,6 +27,8 @@ class Prior(ABC):
     integer: bool = False
     #: Whether the sampler should measure distances between values by their logarithms.
     log_scale: bool = False
+    #: Whether no value beyond its ends is possible, so that there is no prior to widen.
+    _has_real_bounds = False
 
     @abstractmethod
     def logpdf(self, x: ArrayLike) -> NDArray:

@@ -39,8 +39,9 @@ def _figures(problem: Problem, outcome: Outcome, name: str, threads: int) -> Arr
     ess, rhat = ess_and_rhat(draws, threads) if known is None else known
     figures = describe(draws, threads) | {"ess": ess, "rhat": rhat}
     figures["at_prior_bound"] = np.zeros(np.shape(ess), bool)
-    if not problem.model._parents[name]:
-        figures["at_prior_bound"] = _at_bound(problem.model._prior(name, {}), figures)
+    prior = problem.model._typical[name]
+    if not (problem.model._parents[name] or prior._has_real_bounds):
+        figures["at_prior_bound"] = _at_bound(prior, figures)
     widening = outcome.progress.tuning.get(f"{name}/widening", np.ones(np.shape(ess)))
     figures["approximate"] = np.reshape(widening, np.shape(ess)) > _NOTABLE_WIDENING
     if f"{name}/stride" in outcome.progress.tuning and name not in problem.model._per_unit:

@@ -17,6 +17,13 @@ Given = Prior | str | float | None
 _LARGEST_S = 100
 
 
+class _Share(Uniform):
+    _has_real_bounds = True
+
+    def __init__(self) -> None:
+        super().__init__(0, 1)
+
+
 def extremes(prior: Prior | float, tail: float = 0.0) -> tuple[float, float]:
     """The least and the greatest value, leaving out this much at an end that has no bound."""
     if not isinstance(prior, Prior):
@@ -56,7 +63,7 @@ def selection_priors(
             raise InputError("the DFE's scale needs a DFE")
         # A normal prior's far tail may pass -1; fitness stops at zero there.
         return {"s": checked(s_prior, Uniform(-0.5, 0.5), "the prior of s", -1, _LARGEST_S, 0.025)}
-    priors: dict[str, Any] = {"dfe_selected": LogUniform(0.001, 0.5), "dfe_positive": Uniform(0, 1)}
+    priors: dict[str, Any] = {"dfe_selected": LogUniform(0.001, 0.5), "dfe_positive": _Share()}
     if dfe == "gpd":
         priors = {"dfe_shape": checked(dfe_shape, Uniform(-0.2, 1), "the DFE's shape", -0.9, 5)}
     scale = Uniform(-2.5 if dfe == "gpd" else -2, -0.5)

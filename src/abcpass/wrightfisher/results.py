@@ -116,16 +116,6 @@ def _with_log10_ne(result: Result) -> dict[str, xr.Dataset]:
     return groups
 
 
-def _without_real_bounds(table: xr.Dataset) -> xr.Dataset:
-    """A share cannot pass 0 or 1, so there is no prior to widen."""
-    if "dfe_positive" not in table["parameter"]:
-        return table
-    table = table.copy(deep=True)
-    words = table["flags"].loc["dfe_positive"].item().split(",")
-    table["flags"].loc["dfe_positive"] = ",".join(w for w in words if w != "at_prior_bound")
-    return table
-
-
 def gather(
     joint: Result, experiment: Experiment, reasons: NDArray[np.object_], shards: Iterable[Shard]
 ) -> Result:
@@ -135,7 +125,6 @@ def gather(
     to the group `global_draws`, and the posterior holds the shards' thinned draws.
     """
     info, groups = dict(joint.info), _with_log10_ne(joint)
-    groups["parameters"] = _without_real_bounds(groups["parameters"])
     used = np.flatnonzero(reasons == "")
     table: Arrays = {"flags": reasons.copy()}
     draws: Arrays = {}
