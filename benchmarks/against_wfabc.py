@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 import abcpass
-from abcpass.wrightfisher.dfe import TruncatedGPD
-from abcpass.wrightfisher.priors import selection_priors
+from abcpass.wrightfisher.model.dfe import TruncatedGPD
+from abcpass.wrightfisher.model.priors import selection_priors
 from benchmarks.processes import infer, measure, warm_the_compile_cache
 from validation import reference
 

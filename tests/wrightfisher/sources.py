@@ -3,7 +3,7 @@
 import numpy as np
 
 from abcpass.wrightfisher import from_arrays
-from abcpass.wrightfisher.model import assume, trajectories_for
+from abcpass.wrightfisher.model.assumptions import assume, trajectories_for
 
 
 def source_for(counts, depths, generations, replicates=None, threads=1, **options):

@@ -7,7 +7,7 @@ import pytest
 from abcpass import wrightfisher
 from abcpass.errors import InputError
 from abcpass.wrightfisher import checking
-from abcpass.wrightfisher.model import assume
+from abcpass.wrightfisher.model.assumptions import assume
 from abcpass.wrightfisher.power import Scenario
 
 DESIGN = {"loci": 30, "generations": [0, 5, 10, 15], "depth": 200}

@@ -4,9 +4,9 @@ from scipy import stats
 
 from abcpass.errors import InputError
 from abcpass.wrightfisher import from_arrays
-from abcpass.wrightfisher.filters import Filter
 from abcpass.wrightfisher.formats.sizes import read_sizes
-from abcpass.wrightfisher.population import Population
+from abcpass.wrightfisher.model.filters import Filter
+from abcpass.wrightfisher.model.population import Population
 from tests.wrightfisher.sources import source_for
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from abcpass.wrightfisher.dfe import NEUTRAL_WIDTH, NeutralMixture, TruncatedGPD
+from abcpass.wrightfisher.model.dfe import NEUTRAL_WIDTH, NeutralMixture, TruncatedGPD
 from abcpass.wrightfisher.results import q_values
 
 _SHAPES = st.floats(-0.2, 1).map(lambda shape: round(shape, 6))

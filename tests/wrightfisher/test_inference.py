@@ -10,7 +10,8 @@ from abcpass import AbcpassWarning
 from abcpass.sampling import matching
 from abcpass.sampling.calibrated import Calibrated
 from abcpass.sampling.windows import Windows
-from abcpass.wrightfisher import from_arrays, infer, model, simulate
+from abcpass.wrightfisher import from_arrays, infer, simulate
+from abcpass.wrightfisher.model import assumptions as model
 from tests.wrightfisher import exact
 from validation import reference
 from validation.public_data import INFLUENZA

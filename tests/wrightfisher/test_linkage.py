@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from abcpass import wrightfisher
-from abcpass.wrightfisher.linkage import linkage, neighbours
-from abcpass.wrightfisher.model import assume
+from abcpass.wrightfisher.diagnostics.linkage import linkage, neighbours
+from abcpass.wrightfisher.model.assumptions import assume
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from abcpass import wrightfisher
-from abcpass.wrightfisher import predictive
-from abcpass.wrightfisher.model import assume, trajectories_for
-from abcpass.wrightfisher.predictive import MISFIT_LEVEL, discrepancy, p_fit
-from abcpass.wrightfisher.trajectories import Trajectories
+from abcpass.wrightfisher.diagnostics import predictive
+from abcpass.wrightfisher.diagnostics.predictive import MISFIT_LEVEL, discrepancy, p_fit
+from abcpass.wrightfisher.model.assumptions import assume, trajectories_for
+from abcpass.wrightfisher.model.trajectories import Trajectories
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 

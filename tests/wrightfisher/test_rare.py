@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from abcpass import wrightfisher
-from abcpass.wrightfisher.filters import Filter
-from abcpass.wrightfisher.rare import Lean, lean
+from abcpass.wrightfisher.diagnostics.rare import Lean, lean
+from abcpass.wrightfisher.model.filters import Filter
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 

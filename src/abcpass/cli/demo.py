@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from abcpass.wrightfisher import infer, simulate
-    from abcpass.wrightfisher.dfe import TruncatedGPD
+    from abcpass.wrightfisher.model.dfe import TruncatedGPD
 
     data = Path(arguments.out) / "simulated.tsv"
     refuse_overwriting(arguments)

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     from abcpass.results.tables import write_table
     from abcpass.sampling.options import Options
     from abcpass.wrightfisher.inference import check_request, infer
-    from abcpass.wrightfisher.model import assume
+    from abcpass.wrightfisher.model.assumptions import assume
 
     refuse_overwriting(arguments)
     if arguments.fdr is not None and arguments.dfe != "mixture":

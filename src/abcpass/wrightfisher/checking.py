@@ -24,9 +24,9 @@ from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.fitting import Fitting
 from abcpass.wrightfisher.formats import read
 from abcpass.wrightfisher.inference import JOINT_LOCI, check_request, infer
-from abcpass.wrightfisher.model import Assumptions, assume
+from abcpass.wrightfisher.model.assumptions import Assumptions, assume
+from abcpass.wrightfisher.model.priors import Given
 from abcpass.wrightfisher.power import Scenario
-from abcpass.wrightfisher.priors import Given
 from abcpass.wrightfisher.simulation import simulate
 
 _LOCI_FROM_DATA = 100

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from abcpass.results.summaries import add_flag
 from abcpass.sampling.chain import generator
 from abcpass.sampling.problem import Arrays, Problem
-from abcpass.wrightfisher.dfe import NEUTRAL_WIDTH
+from abcpass.wrightfisher.diagnostics.predictive import MISFIT_LEVEL, p_fit
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.model import Assumptions, make_model, trajectories_for
-from abcpass.wrightfisher.predictive import MISFIT_LEVEL, p_fit
-from abcpass.wrightfisher.trajectories import Trajectories
+from abcpass.wrightfisher.model.assumptions import Assumptions, make_model, trajectories_for
+from abcpass.wrightfisher.model.dfe import NEUTRAL_WIDTH
+from abcpass.wrightfisher.model.trajectories import Trajectories
 
 #: Selection counts as strong where ne s is above this.
 STRONG = 10

@@ -27,12 +27,12 @@ from abcpass.sampling.options import Options, check_whole, usable_cores
 from abcpass.sampling.run import Run
 from abcpass.sampling.verdict import warnings_for
 from abcpass.sampling.workers import Workers
-from abcpass.wrightfisher.adequacy import add_checks
+from abcpass.wrightfisher.diagnostics.adequacy import add_checks
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.fitting import Fitting
 from abcpass.wrightfisher.formats import read
-from abcpass.wrightfisher.model import Assumptions, assume
-from abcpass.wrightfisher.priors import Given
+from abcpass.wrightfisher.model.assumptions import Assumptions, assume
+from abcpass.wrightfisher.model.priors import Given
 from abcpass.wrightfisher.results import gather, options_of
 from abcpass.wrightfisher.shards import Shard, Sharding, kept_draws, sample_shards, spread_first
 

@@ -14,8 +14,8 @@ from abcpass.errors import InputError
 from abcpass.model.priors import Prior
 from abcpass.results.ranks import effective_count, mean_and_error
 from abcpass.sampling.problem import Arrays
-from abcpass.wrightfisher.model import Assumptions
-from abcpass.wrightfisher.priors import extremes
+from abcpass.wrightfisher.model.assumptions import Assumptions
+from abcpass.wrightfisher.model.priors import extremes
 
 _USUAL_VALUES = (0.01, 0.03, 0.1)
 _LOCI_A_VALUE, _LEAST_DATASETS = 200, 5

@@ -16,7 +16,7 @@ from abcpass.results.summaries import FIGURES, describe
 from abcpass.sampling.assembly import as_dataset, draws_dataset
 from abcpass.sampling.problem import Arrays
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.model import Assumptions, assume
+from abcpass.wrightfisher.model.assumptions import Assumptions, assume
 from abcpass.wrightfisher.shards import Shard
 
 if TYPE_CHECKING:

@@ -22,7 +22,7 @@ from abcpass.sampling.updates import named, section
 from abcpass.sampling.workers import Workers
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.fitting import Fitting
-from abcpass.wrightfisher.model import Assumptions
+from abcpass.wrightfisher.model.assumptions import Assumptions
 
 LOCI_A_SHARD = 2_000
 

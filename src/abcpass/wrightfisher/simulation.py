@@ -13,12 +13,12 @@ from abcpass.errors import InputError
 from abcpass.model.priors import Prior, Uniform, inner_quantile
 from abcpass.sampling.memory import require_memory
 from abcpass.sampling.options import check_whole
-from abcpass.wrightfisher.design import make_design
 from abcpass.wrightfisher.experiment import MAX_DEPTH, MAX_GENERATIONS, Experiment
-from abcpass.wrightfisher.filters import Filter
-from abcpass.wrightfisher.population import Population
-from abcpass.wrightfisher.priors import Given, checked, dominance_prior, size_prior
-from abcpass.wrightfisher.trajectories import Trajectories
+from abcpass.wrightfisher.model.design import make_design
+from abcpass.wrightfisher.model.filters import Filter
+from abcpass.wrightfisher.model.population import Population
+from abcpass.wrightfisher.model.priors import Given, checked, dominance_prior, size_prior
+from abcpass.wrightfisher.model.trajectories import Trajectories
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from abcpass.report.drawing.axes import Axis, axis_over
 from abcpass.report.drawing.colours import GREY
 from abcpass.report.drawing.marks import Band, Chart, Line, Mark, Panel
 from abcpass.report.runs import Run
-from abcpass.wrightfisher.dfe import DFES, NEUTRAL_WIDTH
+from abcpass.wrightfisher.model.dfe import DFES, NEUTRAL_WIDTH
 
 _DRAWS = 300
 

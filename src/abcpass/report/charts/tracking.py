@@ -14,8 +14,8 @@ from abcpass.report.drawing.axes import axis_over
 from abcpass.report.drawing.marks import Chart, Dots, Mark, Panel, level
 from abcpass.report.runs import Run
 from abcpass.report.wording import short
-from abcpass.wrightfisher.model import make_model, trajectories_for
-from abcpass.wrightfisher.priors import extremes
+from abcpass.wrightfisher.model.assumptions import make_model, trajectories_for
+from abcpass.wrightfisher.model.priors import extremes
 
 _MOST_PANELS, _SIMULATIONS, _LOCI_FOR_NE = 8, 300, 100
 # The default statistics are local, so they are shown this many posterior sd to either side.

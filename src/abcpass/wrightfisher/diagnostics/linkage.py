@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass.wrightfisher.diagnostics.predictive import posterior_batch
+from abcpass.wrightfisher.diagnostics.residuals import residuals
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.model import Assumptions, trajectories_for
-from abcpass.wrightfisher.predictive import posterior_batch
-from abcpass.wrightfisher.residuals import residuals
+from abcpass.wrightfisher.model.assumptions import Assumptions, trajectories_for
 
 _LEAST_PAIRS, _MOST_PAIRS, _SIMULATIONS = 5, 1000, 20
 # Linkage must be both beyond chance and large enough to matter.

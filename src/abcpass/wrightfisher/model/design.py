@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.filters import Filter
-from abcpass.wrightfisher.population import Population
+from abcpass.wrightfisher.model.filters import Filter
+from abcpass.wrightfisher.model.population import Population
 
 # Beyond this many copies or reads, float32 no longer places a binomial's steps well enough.
 _LARGEST_IN_FLOAT32 = 2**20

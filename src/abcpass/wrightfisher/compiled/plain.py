@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.design import Design
-from abcpass.wrightfisher.trajectories import Batch
+from abcpass.wrightfisher.model.design import Design
+from abcpass.wrightfisher.model.trajectories import Batch
 
 
 def simulate_plain(design: Design, ploidy: int, batch: Batch, rng: np.random.Generator) -> NDArray:

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from abcpass.wrightfisher import from_arrays
-from abcpass.wrightfisher.kernels.compiling import LANES
-from abcpass.wrightfisher.model import assume, trajectories_for
-from abcpass.wrightfisher.plain import simulate_plain
+from abcpass.wrightfisher.compiled.compiling import LANES
+from abcpass.wrightfisher.compiled.plain import simulate_plain
+from abcpass.wrightfisher.model.assumptions import assume, trajectories_for
 from tests.wrightfisher import exact
 from tests.wrightfisher.sources import batch_of, source_for
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy import float32, uint32
 
-from abcpass.wrightfisher.kernels.binomial import binomial, new_scratch
-from abcpass.wrightfisher.kernels.compiling import LANES, helper, kernel
-from abcpass.wrightfisher.kernels.elementary import HALF, ONE, ZERO
-from abcpass.wrightfisher.kernels.gamma import gamma
-from abcpass.wrightfisher.kernels.generator import new_state, next_bits, seed_lanes
+from abcpass.wrightfisher.compiled.binomial import binomial, new_scratch
+from abcpass.wrightfisher.compiled.compiling import LANES, helper, kernel
+from abcpass.wrightfisher.compiled.elementary import HALF, ONE, ZERO
+from abcpass.wrightfisher.compiled.gamma import gamma
+from abcpass.wrightfisher.compiled.generator import new_state, next_bits, seed_lanes
 
 
 @helper

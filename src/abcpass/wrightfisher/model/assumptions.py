@@ -11,19 +11,19 @@ from abcpass.model.priors import Prior
 from abcpass.sampling.adaptive import Adaptive
 from abcpass.sampling.calibrated import Calibrated
 from abcpass.sampling.scheme import Scheme
-from abcpass.wrightfisher.design import make_design
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.filters import Filter
-from abcpass.wrightfisher.population import Population
-from abcpass.wrightfisher.priors import (
+from abcpass.wrightfisher.model.design import make_design
+from abcpass.wrightfisher.model.filters import Filter
+from abcpass.wrightfisher.model.population import Population
+from abcpass.wrightfisher.model.priors import (
     Given,
     dominance_prior,
     extremes,
     selection_priors,
     size_prior,
 )
-from abcpass.wrightfisher.statistics import default_statistics, paper_statistics
-from abcpass.wrightfisher.trajectories import Trajectories
+from abcpass.wrightfisher.model.statistics import default_statistics, paper_statistics
+from abcpass.wrightfisher.model.trajectories import Trajectories
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.design import Design
-from abcpass.wrightfisher.residuals import residuals
-from abcpass.wrightfisher.trajectories import Batch, Trajectories
+from abcpass.wrightfisher.diagnostics.residuals import residuals
+from abcpass.wrightfisher.model.design import Design
+from abcpass.wrightfisher.model.trajectories import Batch, Trajectories
 
 #: A locus is a misfit if `p_fit` is below this. Under the model at most twice this share of
 #: loci can be (Meng 1994), and as a rule fewer than this share are.

@@ -9,7 +9,7 @@ import numpy as np
 from abcpass.errors import InputError
 from abcpass.model.notation import parse_prior
 from abcpass.model.priors import LogUniform, Prior, Uniform
-from abcpass.wrightfisher.dfe import DFES
+from abcpass.wrightfisher.model.dfe import DFES
 
 #: A prior, its notation, a fixed number, or None for the default.
 Given = Prior | str | float | None

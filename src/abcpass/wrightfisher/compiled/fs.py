@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abcpass.wrightfisher.kernels.compiling import kernel
+from abcpass.wrightfisher.compiled.compiling import kernel
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy import uint32, uint64
 
-from abcpass.wrightfisher.kernels.compiling import LANES, helper, inlined
+from abcpass.wrightfisher.compiled.compiling import LANES, helper, inlined
 
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 

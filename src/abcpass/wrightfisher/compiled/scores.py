@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy import float32
 
-from abcpass.wrightfisher.kernels.compiling import LANES, helper, inlined, kernel
-from abcpass.wrightfisher.kernels.elementary import HALF, ONE, PI, TWO, ZERO, angle, frequencies
+from abcpass.wrightfisher.compiled.compiling import LANES, helper, inlined, kernel
+from abcpass.wrightfisher.compiled.elementary import HALF, ONE, PI, TWO, ZERO, angle, frequencies
 
 _RAREST = float32(1e-10)
 # One locus that the model does not describe must not decide ne.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy import float32, uint32
 
-from abcpass.wrightfisher.kernels.compiling import LANES, helper
-from abcpass.wrightfisher.kernels.elementary import ONE, ZERO, log, normal_quantiles, uniform
-from abcpass.wrightfisher.kernels.generator import next_bits
+from abcpass.wrightfisher.compiled.compiling import LANES, helper
+from abcpass.wrightfisher.compiled.elementary import ONE, ZERO, log, normal_quantiles, uniform
+from abcpass.wrightfisher.compiled.generator import next_bits
 
 
 @helper

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.trajectories import Batch, Trajectories
+from abcpass.wrightfisher.model.trajectories import Batch, Trajectories
 
 _RAREST, _LONGEST_SHIFT = 1e-6, 25.0
 

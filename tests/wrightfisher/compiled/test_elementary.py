@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abcpass.wrightfisher.kernels import elementary
+from abcpass.wrightfisher.compiled import elementary
 
 
 @given(st.floats(1e-30, 1e30))

@@ -15,7 +15,7 @@ from abcpass.sampling.problem import Problem
 from abcpass.statistics.boosting import boost
 from abcpass.statistics.boxcox import BoxCox
 from abcpass.statistics.linear import sufficient_combinations
-from abcpass.wrightfisher.trajectories import Batch, Trajectories
+from abcpass.wrightfisher.model.trajectories import Batch, Trajectories
 
 _TRAINING_SIMULATIONS = 10_000
 

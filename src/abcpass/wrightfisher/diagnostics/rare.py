@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.filters import Filter
+from abcpass.wrightfisher.model.filters import Filter
 
 RARE_BELOW = 0.2
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from abcpass.wrightfisher.design import _LARGEST_IN_FLOAT32
-from abcpass.wrightfisher.kernels.binomial import binomial, new_scratch
-from abcpass.wrightfisher.kernels.compiling import LANES
+from abcpass.wrightfisher.compiled.binomial import binomial, new_scratch
+from abcpass.wrightfisher.compiled.compiling import LANES
+from abcpass.wrightfisher.model.design import _LARGEST_IN_FLOAT32
 
 
 @numba.njit(error_model="numpy")

@@ -12,8 +12,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import float32, uint32
 
-from abcpass.wrightfisher.kernels.compiling import LANES, helper, inlined
-from abcpass.wrightfisher.kernels.elementary import (
+from abcpass.wrightfisher.compiled.compiling import LANES, helper, inlined
+from abcpass.wrightfisher.compiled.elementary import (
     HALF,
     ONE,
     TWO,

@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.design import Design
-from abcpass.wrightfisher.filters import Filter
-from abcpass.wrightfisher.kernels.compiling import LANES
-from abcpass.wrightfisher.population import Population
+from abcpass.wrightfisher.compiled.compiling import LANES
+from abcpass.wrightfisher.model.design import Design
+from abcpass.wrightfisher.model.filters import Filter
+from abcpass.wrightfisher.model.population import Population
 
 #: Arrays with a row for each simulation: "locus" (its index), "s", "h" and "ne".
 Batch = Mapping[str, NDArray]
@@ -54,7 +54,7 @@ class Trajectories:
         return counts
 
     def simulate_unfiltered(self, batch: Batch, rng: np.random.Generator) -> NDArray:
-        from abcpass.wrightfisher.kernels.simulator import simulate
+        from abcpass.wrightfisher.compiled.simulator import simulate
 
         design, loci = self.design, _indices(batch["locus"])
         het, hom = self.population.fitnesses(np.asarray(batch["s"], float), batch["h"])
@@ -72,7 +72,7 @@ class Trajectories:
 
     def scores(self, counts: NDArray, batch: Batch, by: str = "s") -> NDArray:
         """Rows: the score and the information for `by` ("s" or "h"); the score for log(1/ne)."""
-        from abcpass.wrightfisher.kernels.scores import scores
+        from abcpass.wrightfisher.compiled.scores import scores
 
         design, loci = self.design, _indices(batch["locus"])
         inputs = np.empty((5, len(loci)), np.float32)
@@ -91,7 +91,7 @@ class Trajectories:
 
     def fs(self, counts: NDArray, loci: NDArray) -> NDArray:
         """Fs'i and Fs'd, as two columns."""
-        from abcpass.wrightfisher.kernels.fs import fs_sums
+        from abcpass.wrightfisher.compiled.fs import fs_sums
 
         loci, columns, out = _indices(loci), self._columns(counts), np.empty((2, len(loci)))
         self._spread(lambda *rows: fs_sums(self.design, loci, columns, out, *rows), loci)

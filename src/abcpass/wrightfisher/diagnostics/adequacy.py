@@ -7,11 +7,11 @@ import numpy as np
 from abcpass._text import listing
 from abcpass.results.result import Result
 from abcpass.sampling.chain import generator
+from abcpass.wrightfisher.diagnostics.linkage import linkage
+from abcpass.wrightfisher.diagnostics.predictive import MISFIT_LEVEL
+from abcpass.wrightfisher.diagnostics.rare import RARE_BELOW, lean
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.linkage import linkage
-from abcpass.wrightfisher.model import Assumptions
-from abcpass.wrightfisher.predictive import MISFIT_LEVEL
-from abcpass.wrightfisher.rare import RARE_BELOW, lean
+from abcpass.wrightfisher.model.assumptions import Assumptions
 
 # The model fits unless this many misfits are rarer than this. One misfit alone is enough.
 _LEVEL = 0.015

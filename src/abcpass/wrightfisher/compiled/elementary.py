@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy import float32, int32
 
-from abcpass.wrightfisher.kernels.compiling import LANES, helper, inlined
+from abcpass.wrightfisher.compiled.compiling import LANES, helper, inlined
 
 ZERO, HALF, ONE, TWO, PI = (float32(value) for value in (0, 0.5, 1, 2, np.pi))
 _LN2 = float32(np.log(2))

@@ -1,0 +1,1 @@
+"""Checks of whether the model describes the data."""

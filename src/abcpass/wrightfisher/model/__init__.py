@@ -1,0 +1,1 @@
+"""The Wright-Fisher model: priors, DFEs, the population, the simulator and the statistics."""
