@@ -31,6 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser, required: bool = True) -> Non
         help="a table with the columns sample, generation, replicate and, if wanted, pool_size; "
         "or a .pops file",
     )
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="a column of the table or the sample sheet, such as treatment; each of its groups has "
+        "its own s and ne",
+    )
     add("--depth", type=int, metavar="N", help="the depth of every sample, where no file gives it")
     add(
         "--column",
@@ -73,6 +79,7 @@ def read(arguments: argparse.Namespace) -> Experiment:
         arguments.data,
         format=arguments.format,
         samples=arguments.samples,
+        by=arguments.by,
         depth=arguments.depth,
         columns=dict(arguments.column or ()),
         worksheet=arguments.worksheet,
@@ -87,6 +94,8 @@ def read(arguments: argparse.Namespace) -> Experiment:
     )
     for note in experiment.notes:
         print(note, file=sys.stderr)
+    for warning in experiment.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     return experiment
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,45 @@ _PER_LOCUS = ("loci", "counts", "depths", "chromosomes", "positions", "alleles",
 class Experiment:
     """Counts of one focal allele at each locus (rows) in each sample (columns).
 
-    A replicate's samples are adjacent and in order of generation. Depth 0 is a missing sample.
-    Text arrays have dtype object.
+    `read`, `from_arrays` and `simulate` make experiments, and check them. A replicate's samples
+    are adjacent and in order of generation, and so are a group's replicates. Text arrays have dtype
+    object.
+
+    Attributes
+    ----------
+    loci : ndarray of str, shape (loci,)
+        The name of each locus.
+    replicates : ndarray of str, shape (samples,)
+        The population that each sample is from. No name occurs in two groups.
+    generations : ndarray of int, shape (samples,)
+        When each sample was taken.
+    counts : ndarray of int, shape (loci, samples)
+        Reads or gene copies with the focal allele, which s refers to.
+    depths : ndarray of int, shape (loci, samples)
+        Reads or gene copies with either allele. Depth 0 is a missing sample.
+    chromosomes, positions : ndarray of shape (loci,), or None
+        Where each locus lies, if the data say.
+    alleles : ndarray of str, shape (loci,), or None
+        The focal allele, if the data name it.
+    excluded : ndarray of str, shape (loci,), or None
+        One word for why the reader left a locus out, or "" for a locus that is kept.
+    pool_sizes : ndarray of int, shape (samples,), or None
+        Individuals pooled in each sample; 0 where the data do not say.
+    shared_bases : tuple of tuple of str
+        Sets of replicates whose first column is one and the same base sample.
+    groups : ndarray of str, shape (samples,), or None
+        The treatment or other group of each sample. The first is the default reference.
+    grouped_by : str or None
+        The name of the column that gave the groups.
+    genotypes : bool
+        Whether the counts are of called gene copies in individuals. Those have no noise from
+        pooling or from reads.
+    notes : tuple of str
+        What the reader chose or dropped.
+    warnings : tuple of str
+        What the reader found that may make the inference wrong.
+    source : str
+        What messages call the data.
     """
 
     loci: NDArray[np.object_]
@@ -28,16 +66,15 @@ class Experiment:
     depths: NDArray[np.int32]
     chromosomes: NDArray[np.object_] | None = None
     positions: NDArray[np.int64] | None = None
-    #: The allele that is counted, and that s refers to, where the file names it.
     alleles: NDArray[np.object_] | None = None
-    #: For each locus, one word for why the reader left it out, or "".
     excluded: NDArray[np.object_] | None = None
-    #: Individuals pooled in each sample, where the file says; 0 where it does not.
     pool_sizes: NDArray[np.int64] | None = None
-    #: Groups of replicates whose first column is one and the same base sample.
     shared_bases: tuple[tuple[str, ...], ...] = ()
-    #: What the reader chose or dropped, as sentences for the user.
+    groups: NDArray[np.object_] | None = None
+    grouped_by: Any = None
+    genotypes: Any = False
     notes: tuple[str, ...] = ()
+    warnings: Any = ()
     source: str = "the data"
 
     def take(self, rows: NDArray[np.intp] | slice) -> Experiment:

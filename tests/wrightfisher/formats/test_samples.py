@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from abcpass.wrightfisher.formats import long_table_omissions
-from abcpass.wrightfisher.formats.samples import parse_name
+from abcpass.wrightfisher.formats.sample_names import parse_name
 from tests.wrightfisher.formats.helpers import notes
 
 WIDE = "locus base a1 a2 b other\nx 1/10 2/20 3/30 4/40 5/50\n"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass._text import counted
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 
 
 def choose_pair(totals: NDArray, reference: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -41,11 +41,11 @@ class ThirdAlleles:
         self.sites += int(np.count_nonzero(every - used >= 0.5))
         self.frequent += int(np.count_nonzero(every - used > 0.05 * every))
 
-    def note(self, request: Request) -> None:
+    def note(self, options: ReadOptions) -> None:
         if not self.sites:
-            request.note("No kept site has reads of a third allele.")
+            options.note("No kept site has reads of a third allele.")
             return
-        request.note(
+        options.note(
             f"Reads of a third allele are left out of the depth at {counted(self.sites, 'site')} "
             f"(over 5% of the reads at {self.frequent:,}). The two alleles with most reads in all "
             "samples together are used."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import numbers
-from abcpass.wrightfisher.formats.samples import parse_name
+from abcpass.wrightfisher.formats.sample_names import parse_name
 from abcpass.wrightfisher.formats.tables import counts
 from abcpass.wrightfisher.formats.tables.layout import Group, Layout
 from abcpass.wrightfisher.formats.tables.table import Table
@@ -12,7 +12,7 @@ from abcpass.wrightfisher.formats.tables.table import Table
 
 def recognises(table: Table) -> bool:
     columns = table.filled_columns()
-    if table.header[columns[0]].lower() != "time" or table.request.columns:
+    if table.header[columns[0]].lower() != "time" or table.options.columns:
         return False
     kinds = [table.kind(column) for column in columns[1:]]
     return "ratio" in kinds and set(kinds) <= {"ratio", "empty"}
@@ -25,7 +25,7 @@ def read(table: Table, format: str | None) -> Experiment:
     else:
         roles, axis = {"generation": first}, "locus"
     if not others:
-        raise table.request.error("no column of count/depth follows the first", table.header_place)
+        raise table.options.error("no column of count/depth follows the first", table.header_place)
     groups = [Group(table.header[column], {"ratio": column}) for column in others]
     return counts.read_layout(table, Layout(roles, groups, axis))
 
@@ -37,14 +37,14 @@ def _in_rows(table: Table) -> bool:
     times_across = len(across) > 1 and all(map(numbers.is_number, across))
     times_down = len(table.places) > 1 and all(map(numbers.is_number, down))
     if times_across and times_down:
-        raise table.request.error(
+        raise table.options.error(
             "both the first row and the first column could be the times; give --format "
             "approxwf-rows if each row is a locus, or approxwf-columns if each column is",
             table.header_place,
         )
     if times_across or times_down:
         return times_across
-    if table.request.sheet or all(map(parse_name, across)):
+    if table.options.sheet or all(map(parse_name, across)):
         return True
     # Neither is sound. Reading the likelier way finds the cell at fault.
     return _share_of_numbers(across) >= _share_of_numbers(down)

@@ -9,24 +9,24 @@ from pathlib import Path
 
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import vcf
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.source import Source
 
 
-def read(path: Path, source: Source, request: Request) -> Experiment:
+def read(path: Path, source: Source, options: ReadOptions) -> Experiment:
     if not path.is_file():
-        raise request.error("BCF cannot be read from a pipe; give a file, or pipe it as VCF")
+        raise options.error("BCF cannot be read from a pipe; give a file, or pipe it as VCF")
     # Going through the bytes first applies the limits on size, and finds damage.
     deque(source.chunks, maxlen=0)
-    request.unit = "record"
-    return vcf.read_lines(_lines(path, request), request)
+    options.unit = "record"
+    return vcf.read_lines(_lines(path, options), options)
 
 
-def _lines(path: Path, request: Request) -> Iterator[tuple[int, str]]:
+def _lines(path: Path, options: ReadOptions) -> Iterator[tuple[int, str]]:
     try:
         from cyvcf2 import VCF
     except ImportError:
-        raise request.error(
+        raise options.error(
             "reading BCF needs cyvcf2: install abcpass[vcf], or convert the file to VCF"
         ) from None
     try:
@@ -35,4 +35,4 @@ def _lines(path: Path, request: Request) -> Iterator[tuple[int, str]]:
             yield 0, file.raw_header.rstrip("\n").rpartition("\n")[2]
             yield from enumerate(map(str, file), 1)
     except Exception as error:  # cyvcf2 raises the bare class
-        raise request.error("the BCF file is damaged or cut short") from error
+        raise options.error("the BCF file is damaged or cut short") from error

@@ -23,6 +23,17 @@ def clean(text: str) -> str:
     return text.strip().strip("\0")
 
 
+def name_key(name: str) -> str:
+    """A column's name without case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def name_words(name: str) -> list[str]:
+    """The words of a column's name in lower case: "MeanYBP" and "mean_ybp" have the same two."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
 def replicate_name(text: str) -> str:
     """Replicates 1.0 and 1E+00 are replicate 1, saved from a column of decimals."""
     if text.isdecimal():
@@ -73,3 +84,13 @@ def cell_text(value: Any) -> str:
             return ""
         return str(int(value)) if float(value).is_integer() else str(value)
     return "" if value is None else str(value)
+
+
+def first_repeat(keys: Sequence) -> tuple[int, int] | None:
+    """Where a key first comes again: its first place and its second."""
+    if len(set(keys)) < len(keys):
+        firsts: dict = {}
+        for place, key in enumerate(keys):
+            if firsts.setdefault(key, place) != place:
+                return firsts[key], place
+    return None

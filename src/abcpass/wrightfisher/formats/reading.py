@@ -1,4 +1,4 @@
-"""From a file or a DataFrame to an Experiment: the options, checked at the door."""
+"""From a file or a DataFrame to an Experiment: `read` and the checks of its options."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from abcpass.errors import InputError
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import dispatch, numbers
 from abcpass.wrightfisher.formats.names import cell_text, clean, quoted
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.regions import parse_region
-from abcpass.wrightfisher.formats.request import Request
-from abcpass.wrightfisher.formats.selection import Selection, finish
+from abcpass.wrightfisher.formats.subsetting import Subset, finish
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,7 @@ def read(
     *,
     format: str | None = None,
     samples: str | os.PathLike[str] | pd.DataFrame | None = None,
+    by: str | None = None,
     depth: int | None = None,
     columns: Mapping[str, str] | None = None,
     worksheet: str | None = None,
@@ -41,57 +42,110 @@ def read(
 ) -> Experiment:
     """Read allele counts over time from a file or a DataFrame, or select from an Experiment.
 
-    The content decides the format, unless `format` names it. `samples` is a sample sheet, `depth`
-    the sample size behind a table of frequencies, and `columns` maps roles such as "count" to the
-    names of columns. `worksheet`, `encoding` and `decimal` ("point" or "comma") settle what a file
-    leaves open. The other options select; their ranges include both ends, and a sample outside the
-    range of depths becomes missing at that site.
+    Parameters
+    ----------
+    source : path, DataFrame or Experiment
+        The data, in any format of ``docs/formats.md``, plain or gzipped. An Experiment takes only
+        the options that select, from `region` on.
+    format : str, optional
+        By default the content decides. One of "long", "wide", "fits", "approxwf", "approxwf-rows",
+        "approxwf-columns", "wfabc", "vcf" and "sync".
+    samples : path or DataFrame, optional
+        A sample sheet: the columns sample and generation, and if wanted replicate and pool_size.
+        Without one, the samples' names must give their generations, as ``F10_R2`` does.
+    by : str, optional
+        A column of the table or the sample sheet that sorts replicates into groups, such as
+        treatments. Each group gets its own s and ne, and the first is the default reference.
+    depth : int, optional
+        The reads or gene copies behind every sample, where the data do not say.
+    columns : mapping of str to str, optional
+        The column for a role whose name is not understood, as in ``{"count": "hits"}``. The roles
+        are locus, chrom, pos, replicate, generation, sample, count, depth, ref_count, frequency,
+        allele and ref.
+    worksheet : str, optional
+        Which worksheet of a workbook has the data, if several could.
+    encoding : str, optional
+        The code page of text that is not Unicode, such as "cp1251". By default Windows-1252.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where a number such as ``1,200`` leaves it in doubt.
+    region : str or iterable of str, optional
+        Keep only the sites here: "2L", "2L:1000-2000" or "2L:1000-", with both ends included.
+    replicates : str, int or iterable of these, optional
+        Keep only the replicates with these names.
+    from_generation, to_generation : int, optional
+        Keep only the samples from and up to these generations, both included.
+    min_depth, max_depth : int, optional
+        A sample with a lower or higher depth at a site is missing there.
 
-    The result's `notes` say what was chosen and what was dropped.
+    Returns
+    -------
+    Experiment
+        Its `notes` say what was chosen and dropped, and its `warnings` what looks wrong.
+
+    Raises
+    ------
+    abcpass.InputError
+        If the data cannot be read beyond doubt. The message names the file, the place and the
+        cause.
+
+    See Also
+    --------
+    from_arrays : The same from arrays.
     """
     if format is not None and format not in dispatch.FORMATS:
         known = ", ".join(dispatch.FORMATS)
         raise InputError(f"the format is one of {known}, not {quoted(str(format))}")
     if decimal not in _DECIMAL_MARKS:
         raise InputError(f"the decimal mark is 'point' or 'comma', not {quoted(str(decimal))}")
-    selection = Selection(
+    subset = Subset(
         replicates=None if replicates is None else _texts(replicates),
         from_generation=_whole(from_generation, "--from-generation", numbers.GENERATION.least),
         to_generation=_whole(to_generation, "--to-generation", numbers.GENERATION.least),
         min_depth=_whole(min_depth, "--min-depth", 0),
         max_depth=_whole(max_depth, "--max-depth", 1),
     )
-    request = Request(
+    options = ReadOptions(
         name=source.source if isinstance(source, Experiment) else _name(source, "the data"),
         depth=_whole(depth, "--depth", 1),
         columns=columns or {},
+        by=None if by is None else clean(str(by)),
         worksheet=worksheet,
         encoding=encoding,
         decimal=_DECIMAL_MARKS[decimal],
         regions=() if region is None else tuple(map(parse_region, _texts(region))),
     )
     if isinstance(source, Experiment):
-        given = (format, samples, depth, columns, worksheet, encoding, decimal)
+        # Asking again for the groups that it has changes nothing.
+        given = (
+            None if by == source.grouped_by else by,
+            format,
+            samples,
+            depth,
+            columns,
+            worksheet,
+            encoding,
+            decimal,
+        )
         if any(option is not None for option in given):
             raise InputError("an Experiment is read already, and takes only options that select")
-        whole = selection == Selection() and not request.regions
-        return source if whole else finish(source, selection, request)
+        whole = subset == Subset() and not options.regions
+        return source if whole else finish(source, subset, options)
 
     if samples is not None:
-        from abcpass.wrightfisher.formats.sheet import read_sheet
+        from abcpass.wrightfisher.formats.sheet_files import read_sheet
 
         _name(samples, "the sample sheet")
-        request.sheet = read_sheet(samples, encoding=encoding, decimal=request.decimal)
+        options.sheet = read_sheet(samples, options)
     try:
         if isinstance(source, str | os.PathLike):
-            experiment = dispatch.read_file(Path(source), format, request)
+            experiment = dispatch.read_file(Path(source), format, options)
         else:
-            experiment = dispatch.read_frame(source, format, request)
-        if depth is not None and not request.used_depth:
-            request.note("The data have depths of their own, so --depth is not applied to them.")
-        return finish(experiment, selection, request)
+            experiment = dispatch.read_frame(source, format, options)
+        if depth is not None and not options.used_depth:
+            options.note("The data have depths of their own, so --depth is not applied to them.")
+        return finish(experiment, subset, options)
     except MemoryError:
-        raise request.error("there is not enough memory to read it") from None
+        raise options.error("there is not enough memory to read it") from None
 
 
 def _name(source: object, what: str) -> str:

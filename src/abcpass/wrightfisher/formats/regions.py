@@ -5,13 +5,9 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from abcpass.errors import InputError
 from abcpass.wrightfisher.formats.names import clean, quoted
 from abcpass.wrightfisher.formats.numbers import POSITION
-from abcpass.wrightfisher.formats.request import Request
 
 _RANGE = re.compile(r"(.+):([0-9][0-9,]{0,20})(?:(-)([0-9][0-9,]{0,20})?)?")
 
@@ -41,10 +37,3 @@ def parse_region(text: str) -> Region:
     if end < start:
         raise InputError(f"the region {quoted(text)} ends before it starts")
     return Region(text, match[1], start, end)
-
-
-def rows_inside(request: Request, chromosomes: NDArray, positions: NDArray) -> NDArray[np.intp]:
-    """The sites that lie in some region of the request, which counts the others."""
-    inside = np.any([region.holds(chromosomes, positions) for region in request.regions], axis=0)
-    request.outside.update(chromosomes[~inside])
-    return np.flatnonzero(inside)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from abcpass.wrightfisher.experiment import MAX_DEPTH, Experiment
 from abcpass.wrightfisher.formats import limits
 from abcpass.wrightfisher.formats.names import text_array
-from abcpass.wrightfisher.formats.plan import Plan
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.sample_mapping import SampleMapping
 
 
 class Sites(NamedTuple):
@@ -29,17 +29,17 @@ class Sites(NamedTuple):
 
 
 class SiteList:
-    def __init__(self, request: Request, plan: Plan) -> None:
-        self._request, self._plan, self._size = request, plan, 0
+    def __init__(self, options: ReadOptions, mapping: SampleMapping) -> None:
+        self._options, self._mapping, self._size = options, mapping, 0
         texts, wholes = text_array([]), np.zeros(0, np.int64)
-        reads = np.zeros((0, len(plan.parts)), np.int32)
+        reads = np.zeros((0, len(mapping.parts)), np.int32)
         self._blocks = [Sites(wholes, texts, wholes, reads, reads, texts, texts)]
 
     def add(self, sites: Sites) -> None:
         self._size += len(sites.places)
-        limits.check_size(self._request.name, self._size, len(self._plan.parts))
+        limits.check_size(self._options.name, self._size, len(self._mapping.parts))
         for place in sites.places[(sites.depths > MAX_DEPTH).any(axis=1)][:1]:
-            raise self._request.error(f"a depth is above the limit of {MAX_DEPTH:,}", place)
+            raise self._options.error(f"a depth is above the limit of {MAX_DEPTH:,}", place)
         counts, depths = sites.counts.astype(np.int32), sites.depths.astype(np.int32)
         self._blocks.append(sites._replace(counts=counts, depths=depths))
 
@@ -50,8 +50,8 @@ class SiteList:
         return Sites(*(np.concatenate(fields.pop(0)) for _ in Sites._fields))
 
     def experiment(self, sites: Sites, loci: NDArray[np.object_]) -> Experiment:
-        return self._plan.experiment(
-            self._request,
+        return self._mapping.experiment(
+            self._options,
             loci,
             sites.counts,
             sites.depths,

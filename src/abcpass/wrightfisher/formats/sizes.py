@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from abcpass.wrightfisher.formats import numbers
-from abcpass.wrightfisher.formats.plan import first_repeat
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.names import first_repeat
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.source import open_source
 from abcpass.wrightfisher.formats.tables import delimited, roles
 from abcpass.wrightfisher.formats.text import TextFile
@@ -16,13 +16,13 @@ _SIZE = numbers.Quantity("size", most=10**15, optional=False, whole=False)
 
 def read_sizes(path: Path) -> dict[int, float]:
     """Each size holds from its generation until the next one listed."""
-    request = Request(name=str(path))
-    with open_source(path, request) as opened:
-        table = delimited.read_table(TextFile(opened, request), request)
+    options = ReadOptions(name=str(path))
+    with open_source(path, options) as opened:
+        table = delimited.read_table(TextFile(opened, options), options)
     times = [i for i, name in enumerate(table.header) if roles.role_of(name) == "generation"]
     named = [i for i, name in enumerate(table.header) if name.lower() in ("size", "n", "ne")]
     if len(times) != 1 or len(named) != 1:
-        raise request.error(
+        raise options.error(
             "a table of sizes has the columns generation and size", table.header_place
         )
     generations = table.numbers(times[0], numbers.GENERATION).astype(int).tolist()

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from abcpass.wrightfisher.formats import limits
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 
 CHUNK = 2**20
 _OTHER_PACKERS = {b"BZh91AY": "bzip2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
@@ -30,12 +30,12 @@ class Source:
 
 
 @contextmanager
-def open_source(path: Path, request: Request) -> Iterator[Source]:
-    with closing(_chunks(path, request)) as chunks:
+def open_source(path: Path, options: ReadOptions) -> Iterator[Source]:
+    with closing(_chunks(path, options)) as chunks:
         source = Source(chunks)
         for mark, packer in _OTHER_PACKERS.items():
             if source.start.startswith(mark):
-                raise request.error(f"the file is packed with {packer}; unpack it, or use gzip")
+                raise options.error(f"the file is packed with {packer}; unpack it, or use gzip")
         yield source
 
 
@@ -52,11 +52,11 @@ class _Counted(io.RawIOBase):
         return data
 
 
-def _chunks(path: Path, request: Request) -> Generator[bytes]:
+def _chunks(path: Path, options: ReadOptions) -> Generator[bytes]:
     too_large = f"the file holds more than the limit of {limits.MAX_UNPACKED // 10**9} GB"
     try:
         if path.stat().st_size > limits.MAX_UNPACKED:
-            raise request.error(too_large)
+            raise options.error(too_large)
         with path.open("rb") as file:
             mark = file.read(2)
             packed = _Counted(mark, file)
@@ -65,17 +65,17 @@ def _chunks(path: Path, request: Request) -> Generator[bytes]:
             while chunk := stream.read(CHUNK):
                 size += len(chunk)
                 if size > limits.MAX_UNPACKED:
-                    raise request.error(too_large)
+                    raise options.error(too_large)
                 if size > max(limits.PACKING_CHECKED_FROM, limits.MAX_PACKING * packed.given):
-                    raise request.error(
+                    raise options.error(
                         f"the file unpacks to more than the limit of {limits.MAX_PACKING} times "
                         "its size; if it is sound, unpack it first"
                     )
                 yield chunk
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise request.error("the gzip file is damaged or cut short") from error
+        raise options.error("the gzip file is damaged or cut short") from error
     except OSError as error:
-        raise request.error(f"cannot be read: {error.strerror or error}") from error
+        raise options.error(f"cannot be read: {error.strerror or error}") from error
 
 
 def pops_beside(path: Path) -> Path | None:

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from abcpass._text import counted
 from abcpass.wrightfisher.experiment import MAX_DEPTH, Experiment
 from abcpass.wrightfisher.formats import alleles, numbers
-from abcpass.wrightfisher.formats.names import clean, quoted, text_array
-from abcpass.wrightfisher.formats.plan import Plan, first_repeat
-from abcpass.wrightfisher.formats.regions import rows_inside
-from abcpass.wrightfisher.formats.request import Request
-from abcpass.wrightfisher.formats.samples import plan_named, plan_unnamed
+from abcpass.wrightfisher.formats.names import clean, first_repeat, quoted, text_array
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.sample_mapping import SampleMapping
+from abcpass.wrightfisher.formats.sample_names import map_named, map_unnamed
 from abcpass.wrightfisher.formats.sites import SiteList, Sites
 from abcpass.wrightfisher.formats.tables.roles import role_of
 from abcpass.wrightfisher.formats.text import TextFile
@@ -36,38 +35,38 @@ def recognises(text: TextFile) -> bool:
     return any(_CELL.search(line[:2000]) for _, line in text.head if line[0] != "#")
 
 
-def read(text: TextFile, request: Request) -> Experiment:
-    start, size, plan = _layout(text, request)
-    sites, third = SiteList(request, plan), alleles.ThirdAlleles()
+def read(text: TextFile, options: ReadOptions) -> Experiment:
+    start, size, mapping = _layout(text, options)
+    sites, third = SiteList(options, mapping), alleles.ThirdAlleles()
     for first, lines in text.blocks(start):
-        places, chromosomes, positions, references, cells = _split(first, lines, request)
-        if request.regions:
-            rows = rows_inside(request, chromosomes, positions)
+        places, chromosomes, positions, references, cells = _split(first, lines, options)
+        if options.regions:
+            rows = options.rows_inside(chromosomes, positions)
             places, chromosomes, positions = places[rows], chromosomes[rows], positions[rows]
             references, cells = references[rows], [cells[row] for row in rows]
         if cells:
-            called = _call(_reads(cells, size, places, request), references, plan, third)
+            called = _call(_reads(cells, size, places, options), references, mapping, third)
             sites.add(Sites(places, chromosomes, positions, *called))
     whole = sites.joined()
     loci = whole.names()
     if repeat := first_repeat(loci.tolist()):
         earlier, again = repeat
         cause = f"the site {quoted(loci[again])} is repeated from line {whole.places[earlier]}"
-        raise request.error(cause, whole.places[again])
-    request.note(
+        raise options.error(cause, whole.places[again])
+    options.note(
         "s refers to the allele that is not the reference base; where neither is, to the later one "
         "in the alphabet."
     )
-    third.note(request)
-    request.note(
+    third.note(options)
+    options.note(
         "Reads with N or a deletion are left out of the depth. A site with more deletions than "
         "reads of its second allele is dropped as an indel."
     )
     return sites.experiment(whole, loci)
 
 
-def _layout(text: TextFile, request: Request) -> tuple[int, int, Plan]:
-    """The first site's line, the number of samples, and their plan."""
+def _layout(text: TextFile, options: ReadOptions) -> tuple[int, int, SampleMapping]:
+    """The first site's line, the number of samples, and their mapping."""
     header: tuple[int, str] | None = None
     skipped = 0
     for number, raw in text.head:
@@ -79,24 +78,24 @@ def _layout(text: TextFile, request: Request) -> tuple[int, int, Plan]:
         elif line and not line.startswith("#"):
             skipped += 1
     else:
-        raise request.error("no line has the form chromosome, position, base, A:T:C:G:N:del")
+        raise options.error("no line has the form chromosome, position, base, A:T:C:G:N:del")
     if skipped:
-        request.note(f"Skipped {counted(skipped, 'line')} above the first site.")
+        options.note(f"Skipped {counted(skipped, 'line')} above the first site.")
     size = len(line.split()) - 3
     if size < 1:
-        raise request.error("a site needs a chromosome, position, base and samples", number)
+        raise options.error("a site needs a chromosome, position, base and samples", number)
     if header is None:
-        return number, size, plan_unnamed(size, request)
+        return number, size, map_unnamed(size, options)
     for separator in (r"[\s,;]+", r"[\t,;]"):
         names = [clean(name) for name in re.split(separator, header[1])[3:]]
         if len(names) == size:
-            return number, size, plan_named(names, request, header[0])
+            return number, size, map_named(names, options, header[0])
     named = counted(len(header[1].translate(_TO_SPACES).split()) - 3, "sample")
-    raise request.error(f"the site has {size} samples, but the header names {named}", number)
+    raise options.error(f"the site has {size} samples, but the header names {named}", number)
 
 
 def _split(
-    first: int, lines: list[str], request: Request
+    first: int, lines: list[str], options: ReadOptions
 ) -> tuple[NDArray, NDArray, NDArray, NDArray, list[str]]:
     """Each site's line, chromosome, position, reference base, and the text of its samples."""
     places, chromosomes, positions, references, cells = [], [], [], [], []
@@ -108,11 +107,11 @@ def _split(
         if not fields or fields[0][0] == "#":
             continue
         if len(fields) < 4:
-            raise request.error("a site needs a chromosome, position, base and samples", number)
+            raise options.error("a site needs a chromosome, position, base and samples", number)
         try:
             positions.append(numbers.parse(fields[1], numbers.POSITION))
         except numbers.BadNumberError as error:
-            raise request.error(str(error), number) from None
+            raise options.error(str(error), number) from None
         places.append(number)
         chromosomes.append(names.get(fields[0]) or names.setdefault(fields[0], clean(fields[0])))
         references.append(_BASE_NUMBERS.get(fields[2], -1))
@@ -121,7 +120,7 @@ def _split(
     return wholes[0], text_array(chromosomes), wholes[1], wholes[2], cells
 
 
-def _reads(cells: list[str], size: int, places: NDArray, request: Request) -> NDArray[np.int32]:
+def _reads(cells: list[str], size: int, places: NDArray, options: ReadOptions) -> NDArray[np.int32]:
     """Reads by site, sample and field. Only unusual lines are gone through cell by cell."""
     usual = "\t".join([":::::"] * size)
     text = "\n".join(map(str.rstrip, cells)).replace(" ", "\t")
@@ -132,23 +131,23 @@ def _reads(cells: list[str], size: int, places: NDArray, request: Request) -> ND
     rows = text.replace("\t", ":").split("\n")
     for i, shape in enumerate(shapes):
         if shape != usual:
-            rows[i] = _tidied(cells[i], size, places[i], request)
+            rows[i] = _tidied(cells[i], size, places[i], options)
     try:
         reads = np.loadtxt(rows, np.int32, delimiter=":", comments=None, ndmin=2)
         if reads.max() > MAX_DEPTH:
             raise ValueError("a count is above the limit")
     except ValueError:
         # An empty or huge count: find its line.
-        rows = [_tidied(row, size, n, request) for row, n in zip(cells, places, strict=True)]
+        rows = [_tidied(row, size, n, options) for row, n in zip(cells, places, strict=True)]
         reads = np.loadtxt(rows, np.int32, delimiter=":", comments=None, ndmin=2)
     return reads.reshape(len(rows), size, 6)
 
 
-def _tidied(text: str, size: int, place: int, request: Request) -> str:
+def _tidied(text: str, size: int, place: int, options: ReadOptions) -> str:
     cells = text.replace(",", " ").replace(";", " ").split()
     if len(cells) != size:
         cause = f"the site has {counted(len(cells), 'sample')}, but the first site has {size}"
-        raise request.error(cause, place)
+        raise options.error(cause, place)
     for i, cell in enumerate(cells):
         if _SOUND_CELL.fullmatch(cell):
             continue
@@ -156,25 +155,25 @@ def _tidied(text: str, size: int, place: int, request: Request) -> str:
         if numbers.is_missing(cell) or "-" in fields or set(fields) == {"."}:
             cells[i] = _NO_READS
         elif len(fields) != 6:
-            raise request.error(f"{quoted(cell)} does not have the form A:T:C:G:N:del", place)
+            raise options.error(f"{quoted(cell)} does not have the form A:T:C:G:N:del", place)
         else:
             count = numbers.COUNT._replace(optional=False)
             try:
                 cells[i] = ":".join(str(numbers.parse(field, count)) for field in fields)
             except numbers.BadNumberError as error:
-                raise request.error(f"{error} in {quoted(cell)}", place) from None
+                raise options.error(f"{error} in {quoted(cell)}", place) from None
     return ":".join(cells)
 
 
 def _call(
-    reads: NDArray, references: NDArray, plan: Plan, third: alleles.ThirdAlleles
+    reads: NDArray, references: NDArray, mapping: SampleMapping, third: alleles.ThirdAlleles
 ) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """Counts, depths, focal alleles and reasons for leaving sites out."""
-    rows, sums = np.arange(len(reads)), plan.totals(reads)
+    rows, sums = np.arange(len(reads)), mapping.totals(reads)
     totals = sums[:, _IN_BASE_ORDER]
     focal, other = alleles.choose_pair(totals, references)
     fields = np.array(_IN_BASE_ORDER)
-    counts, depths = map(plan.gather, alleles.pair_reads(reads, fields[focal], fields[other]))
+    counts, depths = map(mapping.gather, alleles.pair_reads(reads, fields[focal], fields[other]))
     second = np.minimum(totals[rows, focal], totals[rows, other])
     reason = np.select([sums[:, _DELETIONS] > second, ~totals.any(axis=1), second == 0], [2, 3, 1])
     kept = reason == 0

@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 from abcpass.wrightfisher.formats import limits
 from abcpass.wrightfisher.formats.names import quoted
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.source import Source
 
 #: The number of its first line, and the lines without their ends.
@@ -33,8 +33,8 @@ _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 class TextFile:
     """Blocks of lines, to be gone through once, and the first lines that are not blank."""
 
-    def __init__(self, source: Source, request: Request) -> None:
-        blocks = _blocks(source, request)
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        blocks = _blocks(source, options)
         seen: list[Block] = []
         self.head: list[tuple[int, str]] = []
         for block in blocks:
@@ -43,7 +43,7 @@ class TextFile:
             if len(self.head) == HEAD_LINES or len(seen) == 10:
                 break
         if not self.head:
-            raise request.error("the file is empty")
+            raise options.error("the file is empty")
         self._blocks = chain(seen, blocks)
 
     def blocks(self, start: int = 1) -> Iterator[Block]:
@@ -61,8 +61,8 @@ def _filled(block: Block) -> Iterator[tuple[int, str]]:
     return ((n, line) for n, line in enumerate(block[1], block[0]) if line and not line.isspace())
 
 
-def _blocks(source: Source, request: Request) -> Iterator[Block]:
-    decoder = _Decoder(source.start, request)
+def _blocks(source: Source, options: ReadOptions) -> Iterator[Block]:
+    decoder = _Decoder(source.start, options)
     ends = io.IncrementalNewlineDecoder(None, translate=True)
     number, unfinished = 1, ""
     for chunk in chain(source.chunks, [b""]):
@@ -70,7 +70,7 @@ def _blocks(source: Source, request: Request) -> Iterator[Block]:
         end = text.find("\n")
         if len(unfinished) + (len(text) if end < 0 else end) > limits.MAX_LINE:
             cause = f"the line is longer than the limit of {limits.MAX_LINE:,} characters"
-            raise request.error(cause, number)
+            raise options.error(cause, number)
         if chunk and end < 0:
             unfinished += text
             continue
@@ -85,17 +85,17 @@ def _blocks(source: Source, request: Request) -> Iterator[Block]:
 class _Decoder:
     """Decodes as the file or the user says; otherwise as UTF-8, and failing that Windows-1252."""
 
-    def __init__(self, start: bytes, request: Request) -> None:
-        known = _marked_encoding(start) or request.encoding or _unmarked_utf16(start)
-        self._request, self._may_switch = request, known is None
+    def __init__(self, start: bytes, options: ReadOptions) -> None:
+        known = _marked_encoding(start) or options.encoding or _unmarked_utf16(start)
+        self._options, self._may_switch = options, known is None
         self._encoding = known or "utf-8"
         try:
             b" ".decode(self._encoding, "replace")
         except (LookupError, ValueError):
-            raise request.error(f"--encoding {quoted(self._encoding)} is not known") from None
+            raise options.error(f"--encoding {quoted(self._encoding)} is not known") from None
         sample = start[:4096].decode(self._encoding, "replace")
         if len(_CONTROLS.findall(sample)) > 2 + len(sample) // 20:
-            raise request.error("the file is neither text, nor a workbook, nor BCF")
+            raise options.error("the file is neither text, nor a workbook, nor BCF")
         self._decoder = codecs.getincrementaldecoder(self._encoding)()
 
     def decode(self, chunk: bytes, line: int) -> str:
@@ -106,16 +106,16 @@ class _Decoder:
             place = line + len(re.findall(r"\r\n?|\n", before))
             if not (self._may_switch and before.isascii()) or _is_mostly_utf8(error.object):
                 cause = f"the text is not {self._encoding}; name its encoding with --encoding"
-                raise self._request.error(cause, place) from None
-            self._request.note(
-                f"{self._request.name} is not UTF-8 (line {place}) and was read as Windows-1252. "
+                raise self._options.error(cause, place) from None
+            self._options.note(
+                f"{self._options.name} is not UTF-8 (line {place}) and was read as Windows-1252. "
                 "If names look wrong, give --encoding."
             )
             self._may_switch, self._encoding = False, "Windows-1252"
             self._decoder = codecs.getincrementaldecoder(self._encoding)()
             return self.decode(bytes(error.object), line)
         except UnicodeError as error:
-            raise self._request.error(f"the text is not {self._encoding}: {error}") from None
+            raise self._options.error(f"the text is not {self._encoding}: {error}") from None
         self._may_switch &= text.isascii()
         return text
 

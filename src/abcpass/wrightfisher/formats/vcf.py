@@ -16,9 +16,9 @@ from abcpass._text import counted
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import alleles, numbers
 from abcpass.wrightfisher.formats.names import clean, quoted, text_array
-from abcpass.wrightfisher.formats.plan import Plan
-from abcpass.wrightfisher.formats.request import Request
-from abcpass.wrightfisher.formats.samples import plan_named
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.sample_mapping import SampleMapping
+from abcpass.wrightfisher.formats.sample_names import map_named
 from abcpass.wrightfisher.formats.sites import SiteList, Sites
 from abcpass.wrightfisher.formats.text import TextFile
 
@@ -44,43 +44,43 @@ def recognises(text: TextFile) -> bool:
     return any(_START.match(line[:200]) for _, line in text.head)
 
 
-def read(text: TextFile, request: Request) -> Experiment:
-    return read_lines(text.lines(), request)
+def read(text: TextFile, options: ReadOptions) -> Experiment:
+    return read_lines(text.lines(), options)
 
 
-def read_lines(lines: Iterator[tuple[int, str]], request: Request) -> Experiment:
-    place, names = _sample_names(lines, request)
-    plan = plan_named(names, request, place or None)
-    parser, sites = _Parser(request, plan, len(names)), SiteList(request, plan)
+def read_lines(lines: Iterator[tuple[int, str]], options: ReadOptions) -> Experiment:
+    place, names = _sample_names(lines, options)
+    mapping = map_named(names, options, place or None)
+    parser, sites = _Parser(options, mapping, len(names)), SiteList(options, mapping)
     records = filter(None, (parser.record(n, line) for n, line in lines if line[0] != "#"))
     while batch := list(islice(records, _CELLS_AT_ONCE // len(names))):
         places, chromosomes, positions, texts, focal, reasons = zip(*batch, strict=True)
         reads = np.loadtxt(texts, np.int64, delimiter=",", comments=None, ndmin=2)
-        reads = plan.gather(reads.reshape(len(batch), len(names), 2))
+        reads = mapping.gather(reads.reshape(len(batch), len(names), 2))
         where = np.array(places), text_array(chromosomes), np.array(positions, np.int64)
         counts, depths = reads[..., 1], reads.sum(axis=2)
         sites.add(Sites(*where, counts, depths, text_array(focal), text_array(reasons)))
     whole = sites.joined()
     if len(whole.places) and not parser.conventions:
-        raise request.error("no record has read counts: FORMAT needs AD, RD and AD, or RO and AO")
-    request.note(
+        raise options.error("no record has read counts: FORMAT needs AD, RD and AD, or RO and AO")
+    options.note(
         f"Read counts come from {', and from '.join(sorted(parser.conventions))}. s refers to the "
         "ALT allele; where REF is not one of a site's two alleles, to the later in the alphabet."
     )
-    parser.third.note(request)
-    request.note("Indels, and records whose FILTER is neither PASS nor '.', are dropped.")
-    return sites.experiment(whole, _one_record_a_site(whole, request))
+    parser.third.note(options)
+    options.note("Indels, and records whose FILTER is neither PASS nor '.', are dropped.")
+    return sites.experiment(whole, _one_record_a_site(whole, options))
 
 
-def _sample_names(lines: Iterator[tuple[int, str]], request: Request) -> tuple[int, list[str]]:
+def _sample_names(lines: Iterator[tuple[int, str]], options: ReadOptions) -> tuple[int, list[str]]:
     for number, line in lines:
         if line.lstrip('#" ')[:5].upper() == "CHROM":
             if not (names := _fields(line)[_FIXED:]):
-                raise request.error("the VCF has no samples", number)
+                raise options.error("the VCF has no samples", number)
             return number, [clean(name) for name in names]
         if not line.lstrip('" ').startswith("#") and len(_fields(line)) > _FIXED:
-            raise request.error("a record comes before the #CHROM line", number)
-    raise request.error("the VCF has no #CHROM line")
+            raise options.error("a record comes before the #CHROM line", number)
+    raise options.error("the VCF has no #CHROM line")
 
 
 def _fields(line: str) -> list[str]:
@@ -102,8 +102,8 @@ def _count_keys(form: str) -> tuple[str, int | None, int] | None:
 
 
 class _Parser:
-    def __init__(self, request: Request, plan: Plan, size: int) -> None:
-        self.request, self.plan, self.size = request, plan, size
+    def __init__(self, options: ReadOptions, mapping: SampleMapping, size: int) -> None:
+        self.options, self.mapping, self.size = options, mapping, size
         self.third = alleles.ThirdAlleles()
         self.conventions: set[str] = set()
         self._no_reads = ",".join(["0,0"] * size)
@@ -111,19 +111,19 @@ class _Parser:
 
     def record(self, place: int, line: str) -> _Record | None:
         """The record on this line, unless it lies outside the regions."""
-        fields, request = _fields(line), self.request
+        fields, options = _fields(line), self.options
         if len(fields) != _FIXED + self.size:
             found = counted(len(fields), "column")
-            raise request.error(f"{found} where the header has {_FIXED + self.size}", place)
+            raise options.error(f"{found} where the header has {_FIXED + self.size}", place)
         chromosome = self._chromosomes.setdefault(fields[0], clean(fields[0]))
         try:
             position = int(numbers.parse(fields[1].strip(), numbers.POSITION))
-            if request.regions and not any(r.holds(chromosome, position) for r in request.regions):
-                request.outside[chromosome] += 1
+            if options.regions and not any(r.holds(chromosome, position) for r in options.regions):
+                options.outside[chromosome] += 1
                 return None
             return _Record(place, chromosome, position, *self._call(fields))
         except numbers.BadNumberError as error:
-            raise request.error(str(error), place) from None
+            raise options.error(str(error), place) from None
 
     def _call(self, fields: list[str]) -> tuple[str, str, str]:
         """The reads, the focal allele, and the reason if the record is left out."""
@@ -149,7 +149,7 @@ class _Parser:
             return self._no_reads, first, "multiallelic"
         seen.sort(key=names.__getitem__)
         reads = np.array(lists, np.int64)[:, seen]
-        totals = self.plan.totals(reads[None])
+        totals = self.mapping.totals(reads[None])
         (focal,), (other,) = alleles.choose_pair(totals, np.array([seen.index(0)]))
         if any(_is_indel(names[0], names[seen[i]]) for i in (focal, other)):
             return self._no_reads, names[seen[focal]], "indel"
@@ -195,7 +195,7 @@ def _counts(cell: list[str], apart: int | None, rest: int, size: int) -> list[in
     return [0 if np.isnan(value) else int(value) for value in values]
 
 
-def _one_record_a_site(sites: Sites, request: Request) -> NDArray[np.object_]:
+def _one_record_a_site(sites: Sites, options: ReadOptions) -> NDArray[np.object_]:
     """Names for the records. Of those at one position, the one with most ALT reads stays."""
     loci = sites.names()
     last = {name: row for row, name in enumerate(loci)}
@@ -208,9 +208,9 @@ def _one_record_a_site(sites: Sites, request: Request) -> NDArray[np.object_]:
         usable: dict[str, int] = {}
         for row in rows:
             if not sites.excluded[row] and usable.setdefault(sites.alleles[row], row) != row:
-                earlier = f"{request.unit} {sites.places[usable[sites.alleles[row]]]}"
+                earlier = f"{options.unit} {sites.places[usable[sites.alleles[row]]]}"
                 cause = f"the site {quoted(name)} is repeated from {earlier}"
-                raise request.error(cause, sites.places[row])
+                raise options.error(cause, sites.places[row])
         candidates = [usable[allele] for allele in sorted(usable)] or rows[:1]
         best = max(candidates, key=lambda row: sites.counts[row].sum())
         for number, row in enumerate((row for row in rows if row != best), 2):

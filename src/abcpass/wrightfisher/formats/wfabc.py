@@ -11,10 +11,10 @@ import numpy as np
 from abcpass._text import counted
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import limits, numbers
-from abcpass.wrightfisher.formats.names import numbered
-from abcpass.wrightfisher.formats.plan import Plan, Sample, first_repeat
-from abcpass.wrightfisher.formats.request import Request
-from abcpass.wrightfisher.formats.samples import refuse_sheet
+from abcpass.wrightfisher.formats.names import first_repeat, numbered
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.sample_mapping import Sample, SampleMapping
+from abcpass.wrightfisher.formats.sample_names import refuse_sheet
 from abcpass.wrightfisher.formats.text import TextFile
 
 _SIZES = re.compile(r'[\s"]*([0-9]{1,18})(?:[^\w.-]+|[^0-9.-])([0-9]{1,18})\W*')
@@ -26,33 +26,33 @@ def recognises(text: TextFile) -> bool:
     return bool(first and _SIZES.fullmatch(first[1]))
 
 
-def read(text: TextFile, request: Request) -> Experiment:
-    refuse_sheet(request)
+def read(text: TextFile, options: ReadOptions) -> Experiment:
+    refuse_sheet(options)
     lines = _data_lines(text.lines())
     top, line = next(lines, (1, ""))
     if not (sizes := _SIZES.fullmatch(line)):
-        raise request.error("WFABC's format begins with the numbers of loci and of times", top)
+        raise options.error("WFABC's format begins with the numbers of loci and of times", top)
     loci, times = int(sizes[1]), int(sizes[2])
-    limits.check_size(f"{request.name}, line {top}", loci, times)
+    limits.check_size(f"{options.name}, line {top}", loci, times)
     if not (loci and times):
-        raise request.error("the file announces no loci or no times", top)
+        raise options.error("the file announces no loci or no times", top)
 
     number, line = next(lines, (top + 1, ""))
-    generations = _Lines(request, times).values(number, line, numbers.GENERATION)
+    generations = _Lines(options, times).values(number, line, numbers.GENERATION)
     if repeat := first_repeat(generations):
-        raise request.error(f"the sample at time {generations[repeat[0]]} is repeated", number)
-    plan = Plan(Sample(i, generation) for i, generation in enumerate(generations))
+        raise options.error(f"the sample at time {generations[repeat[0]]} is repeated", number)
+    mapping = SampleMapping(Sample(i, generation) for i, generation in enumerate(generations))
 
-    reader, values, places = _Lines(request, times), array("i"), array("q")
+    reader, values, places = _Lines(options, times), array("i"), array("q")
     for number, line in lines:
         if len(places) == 2 * loci:
             cause = f"line {top} gives the number of loci as {loci:,}, but more follow"
-            raise request.error(cause, number)
+            raise options.error(cause, number)
         quantity = numbers.COUNT if len(places) % 2 else numbers.DEPTH
         values.extend(reader.values(number, line, quantity))
         places.append(number)
     if len(places) < 2 * loci:
-        raise request.error(
+        raise options.error(
             f"the file ends after {counted(len(places), 'line')} of depths and counts, but the "
             f"number of loci on line {top} calls for {2 * loci:,}",
             number,
@@ -61,14 +61,14 @@ def read(text: TextFile, request: Request) -> Experiment:
     depths, counts = np.array(values).reshape(loci, 2, times).transpose(1, 0, 2)
     present = (counts >= 0) & (depths >= 0)
     for row, column in np.argwhere(present & (counts > depths))[:1]:
-        raise request.error(
+        raise options.error(
             f"the count {counts[row, column]} at time {generations[column]} is above its depth "
             f"{depths[row, column]} (a locus's depths come first, then its counts)",
             places[2 * row + 1],
         )
-    request.note("s refers to the allele whose counts the file gives.")
-    counts, depths = plan.gather(counts * present), plan.gather(depths * present)
-    return plan.experiment(request, numbered(loci), counts, depths, places=(None, None))
+    options.note("s refers to the allele whose counts the file gives.")
+    counts, depths = mapping.gather(counts * present), mapping.gather(depths * present)
+    return mapping.experiment(options, numbered(loci), counts, depths, places=(None, None))
 
 
 def _data_lines(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
@@ -78,22 +78,22 @@ def _data_lines(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
 class _Lines:
     """Splits lines into one number for each time, with -1 for a missing one."""
 
-    def __init__(self, request: Request, times: int) -> None:
-        self.request, self.times = request, times
+    def __init__(self, options: ReadOptions, times: int) -> None:
+        self.options, self.times = options, times
         self.known: dict[str, int] = {}
 
     def values(self, number: int, line: str, quantity: numbers.Quantity) -> list[int]:
         cells = self._split(line.replace('"', "").strip(" "))
         if len(cells) != self.times:
             cause = f"{counted(len(cells), 'value')} where {self.times:,} times were announced"
-            raise self.request.error(cause, number)
+            raise self.options.error(cause, number)
         try:
             for cell in cells:
                 if cell not in self.known:
-                    value = numbers.parse(cell.strip(), quantity, self.request.decimal or ".")
+                    value = numbers.parse(cell.strip(), quantity, self.options.decimal or ".")
                     self.known[cell] = -1 if np.isnan(value) else int(value)
         except numbers.BadNumberError as error:
-            raise self.request.error(str(error), number) from None
+            raise self.options.error(str(error), number) from None
         return [self.known[cell] for cell in cells]
 
     def _split(self, line: str) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats.names import split_names
 
+_COLUMNS = ("locus", "replicate", "generation", "count", "depth")
 _ROWS_AT_ONCE = 100_000
 _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
 
@@ -17,22 +18,27 @@ _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
 def write_long_table(experiment: Experiment, stream: TextIO) -> None:
     """Write locus, replicate, generation, count and depth, separated by tabs.
 
-    Loci that the reader left out are not written. A missing sample has count and depth 0.
+    Groups, if there are any, go in a sixth column. Loci that the reader left out are not written.
+    A missing sample has count and depth 0.
     """
     experiment = _kept(experiment)
     samples = [
         f"\t{_quoted(replicate)}\t{generation}\t"
         for replicate, generation in zip(experiment.replicates, experiment.generations, strict=True)
     ]
-    stream.write("locus\treplicate\tgeneration\tcount\tdepth\n")
+    header, ends = [*_COLUMNS], ["\n"] * len(samples)
+    if experiment.groups is not None:
+        ends = [f"\t{_quoted(group)}\n" for group in experiment.groups]
+        header.append(_quoted(_group_column(experiment)))
+    stream.write("\t".join(header) + "\n")
     step = max(_ROWS_AT_ONCE // len(samples), 1)
     for start in range(0, len(experiment.loci), step):
         part = experiment.take(slice(start, start + step))
         loci = zip(map(_quoted, part.loci), part.counts.tolist(), part.depths.tolist(), strict=True)
         rows = [
-            f"{locus}{sample}{count}\t{depth}\n"
+            f"{locus}{sample}{count}\t{depth}{end}"
             for locus, counts, depths in loci
-            for sample, count, depth in zip(samples, counts, depths, strict=True)
+            for sample, end, count, depth in zip(samples, ends, counts, depths, strict=True)
         ]
         stream.write("".join(rows))
 
@@ -46,6 +52,11 @@ def long_table_omissions(experiment: Experiment) -> list[str]:
         "file and its sample sheet."
         for group in experiment.shared_bases
     ]
+    if experiment.genotypes:
+        sentences.append(
+            "The long table cannot say that the counts are of genotypes, which have no noise from "
+            "pools or reads. Infer from the original file."
+        )
     lost = []
     if experiment.alleles is not None:
         lost.append("the names of the counted alleles")
@@ -58,6 +69,11 @@ def long_table_omissions(experiment: Experiment) -> list[str]:
     if lost:
         sentences.append(f"The long table has no column for {' or '.join(lost)}.")
     return sentences
+
+
+def _group_column(experiment: Experiment) -> str:
+    name = experiment.grouped_by
+    return name if name and name.lower() not in _COLUMNS else "group"
 
 
 def _kept(experiment: Experiment) -> Experiment:

@@ -34,7 +34,7 @@ class AlleleRows:
             cause = f"a locus has more than the limit of {limits.MAX_ALLELES} alleles"
             raise table.error(cause, int(self.slots.argmax()))
         limits.check_size(
-            table.request.name, len(loci.names) * self.size, len(samples.descriptions)
+            table.options.name, len(loci.names) * self.size, len(samples.descriptions)
         )
         self.names = np.full((len(loci.names), self.size), "", object)
         self.names[owners, slots] = names[pairs % len(names)]
@@ -42,10 +42,10 @@ class AlleleRows:
     def pairs(
         self, cells: NDArray, counts: NDArray, depths: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
-        """Counts and depths in the plan's columns, and the names of the focal alleles."""
+        """Counts and depths in the mapping's columns, and the names of the focal alleles."""
         reference = self._named_reference()
         reads = self._reads(cells, counts, depths, reference)
-        totals, reads = self.samples.plan.totals(reads), self.samples.plan.gather(reads)
+        totals, reads = self.samples.mapping.totals(reads), self.samples.mapping.gather(reads)
         rule = "the allele that is not the reference"
         if "ref" not in self.layout.roles and not self._has_ref_counts():
             if set(self.names.ravel()) <= {"", "0", "1"}:
@@ -57,13 +57,13 @@ class AlleleRows:
         vacant = (self.names == "") & (totals == 0)
         focal, other = alleles.choose_pair(np.where(vacant, -1, totals), reference)
         counts, depths = alleles.pair_reads(reads, focal, other)
-        request, third = self.table.request, alleles.ThirdAlleles()
-        request.note(f"The table has a row for each allele, and s refers to {rule}.")
+        options, third = self.table.options, alleles.ThirdAlleles()
+        options.note(f"The table has a row for each allele, and s refers to {rule}.")
         if "frequency" in self.layout.groups[0].columns:
-            request.note("A count is the frequency times the depth, rounded.")
+            options.note("A count is the frequency times the depth, rounded.")
         rows = np.arange(len(focal))
         third.add(totals.sum(axis=1), totals[rows, focal] + totals[rows, other])
-        third.note(request)
+        third.note(options)
         return np.floor(counts + 0.5), np.floor(depths + 0.5), self.names[rows, focal]
 
     def _has_ref_counts(self) -> bool:
@@ -113,5 +113,5 @@ class AlleleRows:
         )
 
     def _commonest_at_first(self, reads: NDArray) -> NDArray[np.intp]:
-        in_time = reads[:, np.argsort(self.samples.plan.generations, kind="stable")]
+        in_time = reads[:, np.argsort(self.samples.mapping.generations, kind="stable")]
         return in_time[np.arange(len(reads)), in_time.any(axis=2).argmax(axis=1)].argmax(axis=1)

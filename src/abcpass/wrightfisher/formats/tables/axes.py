@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.formats import limits, numbers
-from abcpass.wrightfisher.formats.names import listed, numbered, quoted, text_array
-from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
-from abcpass.wrightfisher.formats.samples import named_samples, refuse_sheet
+from abcpass.wrightfisher.formats import groups, limits, numbers
+from abcpass.wrightfisher.formats.names import first_repeat, listed, numbered, quoted, text_array
+from abcpass.wrightfisher.formats.sample_mapping import ONLY_REPLICATE, Sample, SampleMapping
+from abcpass.wrightfisher.formats.sample_names import named_samples, refuse_sheet
 from abcpass.wrightfisher.formats.tables.layout import Layout
 from abcpass.wrightfisher.formats.tables.table import Labels, Table, first_appearances
 
@@ -23,25 +24,25 @@ class Loci(NamedTuple):
 
 
 class Samples(NamedTuple):
-    plan: Plan
+    mapping: SampleMapping
     #: For messages.
     descriptions: list[str]
     numbers: NDArray[np.intp]
 
 
 def find_loci(table: Table, layout: Layout) -> Loci:
-    roles, request = layout.roles, table.request
+    roles, options = layout.roles, table.options
     if layout.axis == "locus":
         names = [group.label for group in layout.groups]
         if "" in names:
-            raise request.error("a locus has no name", table.header_place)
+            raise options.error("a locus has no name", table.header_place)
         if repeat := first_repeat(names):
             cause = f"the locus {quoted(names[repeat[0]])} is repeated"
-            raise request.error(cause, table.header_place)
+            raise options.error(cause, table.header_place)
         return Loci(text_array(names), np.arange(len(names))[None])
     if "locus" in roles:
         hint = " (pandas reads NA as missing unless keep_default_na=False)"
-        labels = table.labels(roles["locus"], "locus", hint * (request.unit == "index"))
+        labels = table.labels(roles["locus"], "locus", hint * (options.unit == "index"))
         _warn_of_twins(labels.names, "loci", table)
         return Loci(
             text_array(labels.names), labels.numbers[:, None], _places(table, roles, labels)
@@ -52,7 +53,7 @@ def find_loci(table: Table, layout: Layout) -> Loci:
         return Loci(numbered(1), np.zeros((1, 1), np.intp))
     if "replicate" in roles:
         cause = "no column names the loci; give one with --column locus=NAME"
-        raise request.error(cause, table.header_place)
+        raise options.error(cause, table.header_place)
     return Loci(numbered(len(table.places)), np.arange(len(table.places))[:, None])
 
 
@@ -82,14 +83,14 @@ def _places(table: Table, roles: dict[str, int], loci: Labels) -> tuple[NDArray,
     for row in np.flatnonzero(moved)[:1]:
         raise table.error(
             f"the locus {quoted(loci.names[loci.numbers[row]])} has another chromosome or position "
-            f"on {table.request.unit} {table.places[first[row]]}",
+            f"on {table.options.unit} {table.places[first[row]]}",
             row,
         )
     return text_array(labels.names)[labels.numbers[firsts]], positions[firsts].astype(np.int64)
 
 
 def find_samples(table: Table, layout: Layout) -> Samples:
-    roles, request = layout.roles, table.request
+    roles, options = layout.roles, table.options
     replicates = Labels([ONLY_REPLICATE], np.zeros((1, 1), np.intp))
     if layout.axis == "replicate":
         labels = [group.label for group in layout.groups]
@@ -100,11 +101,11 @@ def find_samples(table: Table, layout: Layout) -> Samples:
         replicates = Labels(names, rows[:, None])
 
     if "generation" in roles:
-        refuse_sheet(request)
+        refuse_sheet(options)
         generations = table.numbers(roles["generation"], numbers.GENERATION)
         distinct, rows = np.unique(generations, return_inverse=True)
         times = Labels([str(int(generation)) for generation in distinct], rows[:, None])
-        limits.check_size(request.name, 1, len(times.names))
+        limits.check_size(options.name, 1, len(times.names))
         uses = [Sample(i, int(generation)) for i, generation in enumerate(distinct)]
         descriptions = [f"generation {name}" for name in times.names]
     else:
@@ -114,42 +115,49 @@ def find_samples(table: Table, layout: Layout) -> Samples:
         else:
             names, rows = table.labels(roles["sample"], "sample")
             times = Labels(names, rows[:, None])
-        uses = named_samples(times.names, request, table.header_place)
+        uses = named_samples(times.names, options, table.header_place)
         descriptions = [f"sample {quoted(name)}" for name in times.names]
-    if layout.axis != "replicate" and "replicate" not in roles:
-        return Samples(Plan(uses), descriptions, times.numbers)
-    if len({use.replicate for use in uses}) > 1:
+    if "replicate" in roles and len({use.replicate for use in uses}) > 1:
         # The samples give the replicates. A column may say so again, but must not cut across.
         name = quoted(table.header[roles["replicate"]])
         if len(np.unique(times.numbers * len(replicates.names) + replicates.numbers)) > len(
             descriptions
         ):
             cause = f"both the samples and the column {name} give replicates; remove one of them"
-            raise request.error(cause, table.header_place)
+            raise options.error(cause, table.header_place)
         del roles["replicate"]
-        return Samples(Plan(uses), descriptions, times.numbers)
-    return _in_each_replicate(uses, descriptions, times.numbers, replicates, table)
+    numbers_ = times.numbers
+    if layout.axis == "replicate" or "replicate" in roles:
+        uses, descriptions, numbers_ = _split(uses, descriptions, numbers_, "replicate", replicates)
+    if "group" in roles:
+        names, rows = table.groups(roles["group"])
+        by_group = Labels(names, rows[:, None])
+        uses, descriptions, numbers_ = _split(uses, descriptions, numbers_, "group", by_group)
+        uses = groups.share_out(sorted(uses, key=lambda use: names.index(use.group)))
+        uses = groups.with_unique_replicates(uses, table.header[roles["group"]], options)
+    limits.check_size(options.name, 1, len(descriptions))
+    return Samples(SampleMapping(uses), descriptions, numbers_)
 
 
-def _in_each_replicate(
-    uses: list[Sample], descriptions: list[str], times: NDArray, replicates: Labels, table: Table
-) -> Samples:
-    """A sample for each pair of a time and a replicate that the table has."""
-    pairs = times * len(replicates.names) + replicates.numbers
+def _split(
+    uses: list[Sample], descriptions: list[str], samples: NDArray, field: str, labels: Labels
+) -> tuple[list[Sample], list[str], NDArray[np.intp]]:
+    """A sample for each pair that the table has of a sample so far and a replicate or group."""
+    pairs = samples * len(labels.names) + labels.numbers
     distinct, numbers = np.unique(pairs, return_inverse=True)
-    limits.check_size(table.request.name, 1, len(distinct))
-    by_time = {use.number: use for use in uses}
-    samples, described = [], []
+    earlier = defaultdict(list)
+    for use in uses:
+        earlier[use.number].append(use)
+    split, described = [], []
     for number, pair in enumerate(distinct.tolist()):
-        time, which = divmod(pair, len(replicates.names))
-        name = replicates.names[which]
-        described.append(f"{descriptions[time]} of replicate {quoted(name)}")
-        if time in by_time:
-            samples.append(by_time[time]._replace(number=number, replicate=name))
-    return Samples(Plan(samples), described, numbers.reshape(pairs.shape))
+        sample, which = divmod(pair, len(labels.names))
+        name: Any = labels.names[which]
+        described.append(f"{descriptions[sample]} of {field} {quoted(name)}")
+        split += [use._replace(number=number, **{field: name}) for use in earlier[sample]]
+    return split, described, numbers.reshape(pairs.shape)
 
 
 def _warn_of_twins(names: list[str], nouns: str, table: Table) -> None:
     if repeat := first_repeat([name.casefold() for name in names]):
         twins = listed([names[i] for i in repeat])
-        table.request.note(f"The {nouns} {twins} differ in letter case only, and are kept apart.")
+        table.options.note(f"The {nouns} {twins} differ in letter case only, and are kept apart.")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import limits, numbers
 from abcpass.wrightfisher.formats.names import listed, quoted, text_array
-from abcpass.wrightfisher.formats.tables import allele_rows, measures
+from abcpass.wrightfisher.formats.tables import allele_rows, measures, unused
 from abcpass.wrightfisher.formats.tables.axes import Loci, Samples, find_loci, find_samples
 from abcpass.wrightfisher.formats.tables.layout import Layout, find_layout
 from abcpass.wrightfisher.formats.tables.table import Labels, Table
@@ -19,10 +19,10 @@ def read(table: Table, format: str | None) -> Experiment:
 
 
 def read_layout(table: Table, layout: Layout) -> Experiment:
-    request = table.request
+    options = table.options
     loci, samples = find_loci(table, layout), find_samples(table, layout)
     shape = len(loci.names), len(samples.descriptions)
-    limits.check_size(request.name, *shape)
+    limits.check_size(options.name, *shape)
     _note_columns(table, layout)
     counts, depths = measures.reads(table, layout)
     cells = np.broadcast_to(loci.numbers * shape[1] + samples.numbers, counts.shape)
@@ -40,22 +40,23 @@ def read_layout(table: Table, layout: Layout) -> Experiment:
     else:
         if np.isinf(depths).any():
             cause = "no column gives the depth; name it with --column depth=NAME, or give --depth"
-            raise request.error(cause, table.header_place)
+            raise options.error(cause, table.header_place)
         _refuse_repeats(cells, cells, table, layout, loci, samples)
-        request.note(measures.describe(table, layout))
+        options.note(measures.describe(table, layout))
         counts, depths = (_spread(x, missing, cells, shape) for x in (counts, depths))
-        counts, depths = samples.plan.gather(counts), samples.plan.gather(depths)
+        counts, depths = samples.mapping.gather(counts), samples.mapping.gather(depths)
         if cells.size < shape[0] * shape[1]:
             absent = shape[0] * shape[1] - cells.size
-            request.note(f"Samples for which a locus has no row are missing, not zero: {absent:,}.")
+            options.note(f"Samples for which a locus has no row are missing, not zero: {absent:,}.")
+    unused.warn_of_treatments(table, layout, samples)
     if missing.any():
-        first = f"{request.unit} {table.places[missing.any(axis=1).argmax()]}"
-        request.note(
+        first = f"{options.unit} {table.places[missing.any(axis=1).argmax()]}"
+        options.note(
             f"Samples with an empty or NA cell are missing, not zero: {missing.sum():,}, the first "
             f"on {first}."
         )
-    return samples.plan.experiment(
-        request, loci.names, counts, depths, places=loci.places, alleles=alleles
+    return samples.mapping.experiment(
+        options, loci.names, counts, depths, places=loci.places, alleles=alleles
     )
 
 
@@ -66,9 +67,9 @@ def _note_columns(table: Table, layout: Layout) -> None:
         if role in ("locus", "replicate", "generation") and table.header[column].lower() != role
     ]
     if read_as:
-        table.request.note(f"Columns are read thus: {', '.join(read_as)}.")
+        table.options.note(f"Columns are read thus: {', '.join(read_as)}.")
     if ignored := table.other_names(layout.columns()):
-        table.request.note(f"Columns that are not used: {listed(ignored)}.")
+        table.options.note(f"Columns that are not used: {listed(ignored)}.")
 
 
 def _allele_name(text: str) -> str:
@@ -104,13 +105,10 @@ def _refuse_repeats(
     pair = same[order[same + 1].argmin()]
     first, again = order[pair : pair + 2]
     locus, sample = divmod(cells.flat[again], len(samples.descriptions))
-    hint = ""
-    if layout.axis is None and not layout.roles.keys() & {"locus", "pos"}:
-        hint = "; no column names the loci, so give one with --column locus=NAME"
-    elif table.other_names(layout.columns()) and "replicate" not in layout.roles:
-        hint = "; if a column names the replicates, give it with --column replicate=NAME"
+    rows = [first // keys.shape[1], again // keys.shape[1]]
+    hint = unused.advice_on_repeat(table, layout, rows)
     raise table.error(
         f"a repeated sample: locus {quoted(loci.names[locus])} has {samples.descriptions[sample]} "
-        f"on {table.request.unit} {table.places[first // keys.shape[1]]} already{hint}",
-        again // keys.shape[1],
+        f"on {table.options.unit} {table.places[rows[0]]} already{hint}",
+        rows[1],
     )

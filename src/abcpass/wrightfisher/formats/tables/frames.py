@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from abcpass.wrightfisher.formats.names import cell_text, clean
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.tables.table import Table, without_other_rows
 
 
-def read_table(frame: Any, request: Request) -> Table:
+def read_table(frame: Any, options: ReadOptions) -> Table:
     """The frame's columns, after those levels of its index that have a name or hold names."""
-    request.unit = "index"
+    options.unit = "index"
     if frame.empty:
-        raise request.error("it is empty")
+        raise options.error("it is empty")
     header, columns = [], []
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
@@ -34,7 +34,7 @@ def read_table(frame: Any, request: Request) -> Table:
             numbers, distinct = values.astype(str).factorize()
         codes[:, column] = np.where(numbers < 0, 0, numbers + len(texts))
         texts += [clean(cell_text(value)) for value in distinct]
-    table = Table(request, header, None, texts, codes, frame.index.to_numpy(), ".")
+    table = Table(options, header, None, texts, codes, frame.index.to_numpy(), ".")
     return without_other_rows(table)
 
 

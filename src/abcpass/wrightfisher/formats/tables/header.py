@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from abcpass._text import counted
 from abcpass.wrightfisher.formats import numbers
 from abcpass.wrightfisher.formats.names import clean
-from abcpass.wrightfisher.formats.request import Request
-from abcpass.wrightfisher.formats.samples import parse_name
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.sample_names import parse_name
 from abcpass.wrightfisher.formats.tables import roles
 from abcpass.wrightfisher.formats.tables.table import Row
 
@@ -25,12 +25,12 @@ def fits_below(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     return end <= width <= len(cells) + 1
 
 
-def merit(cells: Sequence[str], request: Request) -> int:
+def merit(cells: Sequence[str], options: ReadOptions) -> int:
     """How many of the cells are names that a header has; 0 for a row of a single cell."""
     names = [name for name in map(clean, cells[:_CELLS_JUDGED]) if name]
     if len(names) < 2:
         return 0
-    given = set(request.columns.values())
+    given = set(options.columns.values())
     words = [name for name in names if not name.isdigit() and len(name) < 200]
     known = sum(bool(name in given or roles.role_of(name) or roles.split(name)) for name in words)
     samples = sum(bool(parse_name(name)) for name in words if not numbers.is_number(name))
@@ -38,7 +38,7 @@ def merit(cells: Sequence[str], request: Request) -> int:
 
 
 def finished_header(
-    above: Sequence[Row], header: Row, below: Sequence[Row], request: Request
+    above: Sequence[Row], header: Row, below: Sequence[Row], options: ReadOptions
 ) -> Row:
     """The names of the columns, joined with a row of sample names above them if there is one."""
     place, names = header[0], [clean(name) for name in header[1]]
@@ -50,11 +50,11 @@ def finished_header(
     for number, cells in above:
         values = sum(numbers.is_number(clean(cell).split("/")[0]) for cell in cells)
         if len(cells) == len(names) and 2 * values > len(names):
-            cause = f"a row of numbers comes before the header on {request.unit} {place}"
-            raise request.error(cause, number)
+            cause = f"a row of numbers comes before the header on {options.unit} {place}"
+            raise options.error(cause, number)
     if above:
-        request.note(
-            f"Skipped {counted(len(above), request.unit)} above the header of {request.name}."
+        options.note(
+            f"Skipped {counted(len(above), options.unit)} above the header of {options.name}."
         )
     return place, [""] * _has_row_names(names, [cells for _, cells in below]) + names
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from abcpass.errors import InputError
 from abcpass.wrightfisher.formats.names import listed, quoted
-from abcpass.wrightfisher.formats.samples import parse_name
+from abcpass.wrightfisher.formats.sample_names import parse_name
 from abcpass.wrightfisher.formats.tables import roles
 from abcpass.wrightfisher.formats.tables.table import Table
 
@@ -43,9 +43,9 @@ class Layout(NamedTuple):
 def find_layout(table: Table, format: str | None) -> Layout:
     found = roles.assign(table)
     measures = {role: found.pop(role) for role in roles.MEASURES if role in found}
-    if (sheet := table.request.sheet) and "sample" in found:
+    if (sheet := table.options.sheet) and "sample" in found:
         found.pop("generation", None)
-        if len({row.replicate for row in sheet.rows}) > 1:
+        if sheet.has_replicates:
             found.pop("replicate", None)
     elif "generation" in found:
         found.pop("sample", None)
@@ -54,7 +54,7 @@ def find_layout(table: Table, format: str | None) -> Layout:
     timed = "generation" in found or "sample" in found
     if not measures and roles.describes_samples(table.header):
         cause = "this is a sample sheet, with no counts; give it with --samples, after the data"
-        raise table.request.error(cause)
+        raise table.options.error(cause)
     if format == "fits":
         measures = {role: i for role, i in measures.items() if role in ("frequency", "depth")}
 
@@ -81,11 +81,11 @@ def find_layout(table: Table, format: str | None) -> Layout:
 
 def _choose(measures: dict[str, int], found: Collection[str], table: Table) -> dict[str, int]:
     # Columns that the user named, or that have the long table's own names, come first.
-    given = {role for role in measures if role in table.request.columns}
+    given = {role for role in measures if role in table.options.columns}
     names = {role: table.header[column].lower() for role, column in measures.items()}
     own = _PLAIN if all(names.get(role) == role for role in _PLAIN) else None
     choices: list[tuple[str, ...]] = [*_ENOUGH]
-    if table.request.depth or "allele" in found:
+    if table.options.depth or "allele" in found:
         choices.append(("count",))
     possible = [choice for choice in choices if set(choice) <= set(measures)]
     best = max(possible, key=lambda x: (len(given & set(x)), x == own), default=())
@@ -93,7 +93,7 @@ def _choose(measures: dict[str, int], found: Collection[str], table: Table) -> d
 
 
 def _is_sample(label: str, table: Table) -> bool:
-    sheet = table.request.sheet
+    sheet = table.options.sheet
     return bool(parse_name(label) or (sheet and label in sheet.name_set))
 
 
@@ -106,7 +106,7 @@ def _paired(table: Table, free: list[int], found: Collection[str], axis: str) ->
             label, columns = labelled.setdefault(label.casefold(), (label, {}))
             if columns.setdefault(measure, column) != column:
                 cause = f"the {measure} of the {axis} {quoted(label)} is repeated"
-                raise table.request.error(cause, table.header_place)
+                raise table.options.error(cause, table.header_place)
     groups = []
     for label, columns in labelled.values():
         # A locus called mut1 is not the count of locus 1.
@@ -117,12 +117,12 @@ def _paired(table: Table, free: list[int], found: Collection[str], axis: str) ->
         elif axis == "sample" and _is_sample(label, table):
             lacks = "count" if "depth" in columns or "ref_count" in columns else "depth"
             cause = f"the sample {quoted(label)} has no column for its {lacks}"
-            raise table.request.error(cause, table.header_place)
+            raise table.options.error(cause, table.header_place)
     # One depth for all must not stand in for a column that was lost.
     if len(without := [group for group in groups if len(group.columns) == 1]) < len(groups):
         for group in without[:1]:
             cause = f"the {axis} {quoted(group.label)} has no column for its depth"
-            raise table.request.error(cause, table.header_place)
+            raise table.options.error(cause, table.header_place)
     return groups
 
 
@@ -169,4 +169,4 @@ def _lacking(
         role = "frequency" if format == "fits" else "depth" if "count" in measures else "count"
         hint = ", or give every sample's with --depth" * (role == "depth")
         cause = f"no column gives the {role} {among}; name it with --column {role}=NAME{hint}"
-    return table.request.error(cause, table.header_place)
+    return table.options.error(cause, table.header_place)

@@ -36,7 +36,7 @@ def reads(table: Table, layout: Layout) -> tuple[NDArray[np.float64], NDArray[np
 
 
 def _reads(table: Table, groups: list[Group]) -> tuple[NDArray, NDArray | float]:
-    request = table.request
+    options = table.options
     columns = {role: [group.columns[role] for group in groups] for role in groups[0].columns}
     if "ratio" in columns:
         counts = table.numbers(columns["ratio"], numbers.COUNT, lambda text: _halves(text)[0])
@@ -54,15 +54,15 @@ def _reads(table: Table, groups: list[Group]) -> tuple[NDArray, NDArray | float]
             )
         return depths - others, depths
 
-    depth: NDArray | float = request.depth or np.inf
+    depth: NDArray | float = options.depth or np.inf
     if "depth" in columns:
         depth = table.numbers(columns["depth"], numbers.DEPTH)
     else:
-        request.used_depth = bool(request.depth)
+        options.used_depth = bool(options.depth)
     if "count" in columns:
         return table.numbers(columns["count"], numbers.COUNT), depth
-    if "depth" not in columns and not request.depth:
-        raise request.error(
+    if "depth" not in columns and not options.depth:
+        raise options.error(
             f"the column {quoted(table.header[columns['frequency'][0]])} is taken for frequencies, "
             "which have no depths; give the number of reads or gene copies behind each with "
             "--depth, or add columns called count and depth",
@@ -89,7 +89,7 @@ def describe(table: Table, layout: Layout) -> str:
     if "ratio" in names:
         return "s refers to the allele that is counted before the slash."
     if "frequency" in names:
-        depth = names.get("depth") or f"{table.request.depth:,}"
+        depth = names.get("depth") or f"{table.options.depth:,}"
         return (
             f"s refers to the allele whose frequency is in {where} {names['frequency']}. A count "
             f"is the frequency times {depth}, rounded."

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import product
 
-from abcpass.wrightfisher.formats.names import listed, quoted
-from abcpass.wrightfisher.formats.samples import parse_name
+from abcpass.wrightfisher.formats.names import listed, name_key, quoted
+from abcpass.wrightfisher.formats.sample_names import parse_name
 from abcpass.wrightfisher.formats.tables.table import Table
 
 MEASURES = ("count", "depth", "ref_count", "frequency")
@@ -82,17 +82,13 @@ _AS_TEXT |= dict.fromkeys(["ref", "reference", "ancestral", "wt"], "ref")
 _GAPS = re.compile(r"[\s_.:()\[\]-]+|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])")
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
-
-
 @lru_cache(maxsize=4096)
 def _ranked(name: str) -> tuple[str, int] | None:
     """Case, spaces, punctuation and a unit in brackets make no difference."""
     if len(name) > 100:
         return None
     bare = re.sub(r"[(\[][^0-9]*[)\]]\s*$", "", unicodedata.normalize("NFKC", name))
-    return _ROLES.get(_key(name)) or _ROLES.get(_key(bare))
+    return _ROLES.get(name_key(name)) or _ROLES.get(name_key(bare))
 
 
 def role_of(name: str) -> str | None:
@@ -108,23 +104,26 @@ def split(name: str) -> tuple[str, str] | None:
         before, after = name[: gap.start()], name[gap.end() :].rstrip(")]")
         minus = "-" * (len(gap[0]) > 1 and gap[0][-1] == "-" and after.isdigit())
         for word, label in ((before, minus + after), (name[gap.end() :], before)):
-            role, rank = _ROLES.get(_key(word), ("", 0))
+            role, rank = _ROLES.get(name_key(word), ("", 0))
             if role in MEASURES and label:
-                found.append((len(_key(word)), -rank, role, label))
+                found.append((len(name_key(word)), -rank, role, label))
     return max(found)[2:] if found else None
 
 
 def assign(table: Table, roles: Iterable[str] = ROLES) -> dict[str, int]:
     """The column for each role that has one."""
-    request, given = table.request, _given(table)
-    claims = defaultdict(list)
+    options, given = table.options, _given(table)
+    claims, group = defaultdict(list), _group_column(table)
     for column, name in enumerate(table.header):
         if column in given.values() or not (ranked := _ranked(name)):
             continue
         role, rank = ranked
+        # A column such as "population" names the groups if asked to, and the replicates otherwise.
+        if column in group.values() and rank > 1:
+            continue
         kind = table.kind(column)
-        if _key(name) in _AS_TEXT and kind != "number":
-            role, rank = _AS_TEXT[_key(name)], 1
+        if name_key(name) in _AS_TEXT and kind != "number":
+            role, rank = _AS_TEXT[name_key(name)], 1
         # A column without values names nothing, and one of count/depth is a sample or a locus.
         useful = role in (*MEASURES, "generation") or kind != "empty" or any(table.distinct(column))
         if role in roles and role not in given and kind != "ratio" and useful:
@@ -135,43 +134,59 @@ def assign(table: Table, roles: Iterable[str] = ROLES) -> dict[str, int]:
         if len(rivals := [table.header[i] for r, i in columns if r == rank]) > 1:
             hint = f"; choose with --column {role}=NAME" * (roles is ROLES)
             cause = f"the columns {listed(rivals)} could each be the {role}{hint}"
-            raise request.error(cause, table.header_place)
+            raise options.error(cause, table.header_place)
     if "pos" in found and "locus" in claims and min(claims["locus"])[0] == 2:
         # Beside a position, such a name is a gene's or a database's, and need not be unique.
         if "chrom" in found:
             del found["locus"]
-        elif _key(table.header[found["locus"]]) == "gene":
+        elif name_key(table.header[found["locus"]]) == "gene":
             found["chrom"] = found.pop("locus")
-    return found
+    return found | group
 
 
 def _given(table: Table) -> dict[str, int]:
     given: dict[str, int] = {}
-    for role, name in table.request.columns.items():
+    for role, name in table.options.columns.items():
         if role not in ROLES:
-            raise table.request.error(f"--column takes {', '.join(ROLES)}, not {quoted(role)}")
-        exact = [i for i, text in enumerate(table.header) if text == name]
-        columns = exact or [i for i, text in enumerate(table.header) if _key(text) == _key(name)]
+            raise table.options.error(f"--column takes {', '.join(ROLES)}, not {quoted(role)}")
+        columns = _called(table, name)
         if len(columns) != 1:
-            raise table.request.error(
+            raise table.options.error(
                 f"--column needs one column called {quoted(name)}, and the header has "
                 f"{len(columns)} among {listed(table.header)}",
                 table.header_place,
             )
         if columns[0] in given.values():
-            raise table.request.error(f"--column gives {quoted(name)} two roles")
+            raise table.options.error(f"--column gives {quoted(name)} two roles")
         given[role] = columns[0]
     return given
+
+
+def _called(table: Table, name: str) -> list[int]:
+    exact = [i for i, text in enumerate(table.header) if text == name]
+    return exact or [i for i, text in enumerate(table.header) if name_key(text) == name_key(name)]
+
+
+def _group_column(table: Table) -> dict[str, int]:
+    """The column that --by names, unless a sample sheet has it."""
+    options = table.options
+    if options.by is None or (options.sheet and options.sheet.has_groups):
+        return {}
+    columns = _called(table, options.by)
+    if columns[1:]:
+        cause = f"--by needs one column called {quoted(options.by)}, and there are {len(columns)}"
+        raise options.error(cause, table.header_place)
+    return {"group": columns[0]} if columns else {}
 
 
 def sheet_roles(table: Table) -> dict[str, int]:
     found = assign(table, ("sample", "generation", "replicate", "pool_size"))
     for column, name in enumerate(table.header):
-        if _key(name) in ("name", "id"):
+        if name_key(name) in ("name", "id"):
             found.setdefault("sample", column)
     for role in ("sample", "generation"):
         if role not in found:
-            raise table.request.error(
+            raise table.options.error(
                 f"a sample sheet needs the columns sample and generation, but has no {role} "
                 f"among {listed(table.header)}",
                 table.header_place,

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from abcpass._text import counted
 from abcpass.errors import InputError
 from abcpass.wrightfisher.formats import limits, numbers
+from abcpass.wrightfisher.formats.groups import SHARING_HINT
 from abcpass.wrightfisher.formats.names import clean, quoted, replicate_name
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 
 #: Its line or row number, and its cells.
 Row = tuple[int, list[str]]
@@ -52,7 +53,7 @@ def first_appearances(keys: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]
 
 @dataclass(eq=False)
 class Table:
-    request: Request
+    options: ReadOptions
     header: list[str]
     header_place: int | None
     texts: list[str]
@@ -63,7 +64,7 @@ class Table:
 
     def error(self, cause: str, row: int, column: int | None = None) -> InputError:
         where = "" if column is None else f", column {quoted(self.header[column])}"
-        return self.request.error(cause, f"{self.places[row]}{where}")
+        return self.options.error(cause, f"{self.places[row]}{where}")
 
     def distinct(self, columns: int | list[int]) -> list[str]:
         return [self.texts[code] for code in self._used(self.codes[:, columns])]
@@ -110,6 +111,15 @@ class Table:
             raise self.error(f"the replicate is missing{hint}", int(row))
         return labels
 
+    def groups(self, column: int) -> Labels:
+        """A column of treatments or the like. "None" and "-" are names that controls have."""
+        labels = self.labels(column).renamed(replicate_name)
+        for number, name in enumerate(labels.names):
+            if name.lower() in ("", "na", "n/a", "#n/a", "<na>", "nan"):
+                row = int((labels.numbers == number).argmax())
+                raise self.error(f"the group is missing{SHARING_HINT}", row, column)
+        return labels
+
     def numbers(
         self,
         columns: int | list[int],
@@ -119,7 +129,7 @@ class Table:
         """The numbers in these columns, or in a part of each cell. NaN stands for a missing one."""
         codes = self.codes[:, columns]
         used = self._used(codes)
-        decimal = self.request.decimal or self.decimal
+        decimal = self.options.decimal or self.decimal
         decimal = decimal or numbers.decimal_mark(self.texts[code] for code in used)
         values, faults = np.empty(len(self.texts)), {}
         for code in used:
@@ -142,7 +152,7 @@ class Table:
 
 
 def build_table(
-    request: Request, header: Row, rows: Iterable[Row], decimal: str | None = None
+    options: ReadOptions, header: Row, rows: Iterable[Row], decimal: str | None = None
 ) -> Table:
     """Collect the rows below a header, without comments, units, totals and empty rows."""
     place, names = header
@@ -152,19 +162,19 @@ def build_table(
     while batch := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
         numbered, cells = zip(*batch, strict=True)
         if set(map(len, cells)) != {width}:
-            cells = tuple(_fitted(row, names, request) for row in batch)
+            cells = tuple(_fitted(row, names, options) for row in batch)
         texts = chain.from_iterable(cells)
         blocks.append(np.fromiter(map(known.__getitem__, texts), np.int32).reshape(-1, width))
         places.append(np.array(numbered, np.int64))
         if (size := size + width * len(batch)) > limits.MAX_CELLS:
-            raise request.error(f"the table has more than the limit of {limits.MAX_CELLS:,} cells")
+            raise options.error(f"the table has more than the limit of {limits.MAX_CELLS:,} cells")
     codes = np.concatenate([np.zeros((0, width), np.int32), *blocks])
     lines = np.concatenate([np.zeros(0, np.int64), *places])
-    table = Table(request, names, place, list(map(clean, known)), codes, lines, decimal)
+    table = Table(options, names, place, list(map(clean, known)), codes, lines, decimal)
     return without_other_rows(table)
 
 
-def _fitted(row: Row, header: Sequence[str], request: Request) -> list[str]:
+def _fitted(row: Row, header: Sequence[str], options: ReadOptions) -> list[str]:
     """A row of another width than the header's, which only empty cells can explain."""
     number, cells = row
     width = len(header)
@@ -175,7 +185,7 @@ def _fitted(row: Row, header: Sequence[str], request: Request) -> list[str]:
     if clean(cells[0]).startswith("#"):
         return [""] * width
     hint = "; a name or number with the separator in it needs quotes" * (len(cells) > width)
-    raise request.error(f"{counted(len(cells), 'cell')} where the header has {width}{hint}", number)
+    raise options.error(f"{counted(len(cells), 'cell')} where the header has {width}{hint}", number)
 
 
 def without_other_rows(table: Table) -> Table:
@@ -194,10 +204,10 @@ def without_other_rows(table: Table) -> Table:
         keep[keep.argmax()] = False
     if keep.sum() > 1 and _is_totals(table, rows := np.flatnonzero(keep), leading):
         keep[rows[-1]] = False
-        place = f"{table.request.unit} {table.places[rows[-1]]}"
-        table.request.note(f"Skipped the row of totals on {place} of {table.request.name}.")
+        place = f"{table.options.unit} {table.places[rows[-1]]}"
+        table.options.note(f"Skipped the row of totals on {place} of {table.options.name}.")
     if not keep.any():
-        raise table.request.error("the table has a header but no rows", table.header_place)
+        raise table.options.error("the table has a header but no rows", table.header_place)
     if not keep.all():
         table.codes, table.places = codes[keep], table.places[keep]
     return table

@@ -13,7 +13,7 @@ from typing import IO, Any
 from abcpass.errors import InputError
 from abcpass.wrightfisher.formats import limits
 from abcpass.wrightfisher.formats.names import cell_text, listed, quoted
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.source import CHUNK, Source
 from abcpass.wrightfisher.formats.tables import header
 from abcpass.wrightfisher.formats.tables.table import Row, Table, build_table
@@ -23,91 +23,93 @@ _CELL_WITH_CONTENT = re.compile(rb"""c [^<>]*?\br=["']([A-Z]{1,3})([0-9]{1,10})[
 _DAMAGED = "the file is not a workbook that can be read"
 
 
-def read_table(source: Source, request: Request, wanted: Callable[[Sequence[str]], bool]) -> Table:
+def read_table(
+    source: Source, options: ReadOptions, wanted: Callable[[Sequence[str]], bool]
+) -> Table:
     """The table on the worksheet asked for, or else on the only one whose header is wanted."""
-    sheets = _worksheets(source, request)
-    headers = {name: _find_header(rows, request) for name, rows in sheets.items()}
+    sheets = _worksheets(source, options)
+    headers = {name: _find_header(rows, options) for name, rows in sheets.items()}
     found = {name: index for name, index in headers.items() if index is not None}
     if not found:
-        raise request.error(
+        raise options.error(
             "no worksheet has a header with columns such as locus, generation, count and depth; "
             f"looked at {listed(list(sheets))}"
         )
     names = [name for name, index in found.items() if wanted(sheets[name][index][1])] or list(found)
     if len(names) > 1:
-        raise request.error(
+        raise options.error(
             f"the worksheets {listed(names)} could each be meant; name the data's with "
             "--worksheet, and keep a sample sheet apart from others like it"
         )
     (name,) = names
     rows, index = sheets[name], found[name]
     if len(sheets) > 1:
-        request.note(f"Read the worksheet {quoted(name)} of {request.name}.")
-    request.unit = f"worksheet {quoted(name)}, row"
-    plain = replace(request, unit="row")
+        options.note(f"Read the worksheet {quoted(name)} of {options.name}.")
+    options.unit = f"worksheet {quoted(name)}, row"
+    plain = replace(options, unit="row")
     top = header.finished_header(rows[:index], rows[index], [], plain)
-    return build_table(request, top, rows[index + 1 :], ".")
+    return build_table(options, top, rows[index + 1 :], ".")
 
 
-def _find_header(rows: list[Row], request: Request) -> int | None:
-    merits = [header.merit(cells, request) for _, cells in rows[:HEAD_LINES]]
+def _find_header(rows: list[Row], options: ReadOptions) -> int | None:
+    merits = [header.merit(cells, options) for _, cells in rows[:HEAD_LINES]]
     return merits.index(max(merits)) if any(merits) else None
 
 
-def _worksheets(source: Source, request: Request) -> dict[str, list[Row]]:
+def _worksheets(source: Source, options: ReadOptions) -> dict[str, list[Row]]:
     try:
         import python_calamine as calamine
     except ImportError:
-        raise request.error(
+        raise options.error(
             "reading workbooks needs python-calamine: install abcpass[workbooks], or save the "
             "table as CSV"
         ) from None
     file = io.BytesIO()
     for chunk in source.chunks:
         file.write(chunk)
-        _check_unpacked(file.tell(), 0, request)
+        _check_unpacked(file.tell(), 0, options)
     if source.is_zip:
-        _check_archive(file, request)
+        _check_archive(file, options)
     file.seek(0)
     try:
         with calamine.CalamineWorkbook.from_filelike(file) as book:
             kind = calamine.SheetTypeEnum.WorkSheet
             names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == kind]
-            if request.worksheet not in (None, *names):
-                asked = quoted(str(request.worksheet))
-                raise request.error(f"there is no worksheet {asked}, only {listed(names)}")
-            chosen = [name for name in names if request.worksheet in (None, name)]
-            return {name: _rows(book.get_sheet_by_name(name), request) for name in chosen}
+            if options.worksheet not in (None, *names):
+                asked = quoted(str(options.worksheet))
+                raise options.error(f"there is no worksheet {asked}, only {listed(names)}")
+            chosen = [name for name in names if options.worksheet in (None, name)]
+            return {name: _rows(book.get_sheet_by_name(name), options) for name in chosen}
     except BaseException as error:
         # A panic in the library's Rust is no Exception, and its class cannot be imported.
         panic = type(error).__name__ == "PanicException"
         if not (panic or isinstance(error, calamine.CalamineError | OSError)):
             raise
-        raise request.error(f"{_DAMAGED}: {error}") from error
+        raise options.error(f"{_DAMAGED}: {error}") from error
 
 
-def _rows(sheet: Any, request: Request) -> list[Row]:
-    _check_area(sheet.height, sheet.width, request)
+def _rows(sheet: Any, options: ReadOptions) -> list[Row]:
+    _check_area(sheet.height, sheet.width, options)
     first = sheet.start[0] + 1 if sheet.start else 1
     rows = enumerate(([*map(cell_text, values)] for values in sheet.to_python()), first)
     return [(number, cells) for number, cells in rows if any(cells)]
 
 
-def _check_archive(file: io.BytesIO, request: Request) -> None:
+def _check_archive(file: io.BytesIO, options: ReadOptions) -> None:
     """Refuse what would fill the memory, before the library sets out to load it."""
     try:
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()
             unpacked = sum(member.file_size for member in members)
-            _check_unpacked(unpacked, len(file.getbuffer()), request)
+            _check_unpacked(unpacked, len(file.getbuffer()), options)
             for member in members:
                 if "worksheets/" in member.filename and member.filename.endswith(".xml"):
                     with archive.open(member) as xml:
-                        _check_area(*_extent(xml), request)
+                        _check_area(*_extent(xml), options)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise request.error(f"{_DAMAGED}: {error}") from error
+        raise options.error(f"{_DAMAGED}: {error}") from error
 
 
 def _extent(xml: IO[bytes]) -> tuple[int, int]:
@@ -123,20 +125,20 @@ def _extent(xml: IO[bytes]) -> tuple[int, int]:
     return height, width
 
 
-def _check_unpacked(size: int, packed: int, request: Request) -> None:
+def _check_unpacked(size: int, packed: int, options: ReadOptions) -> None:
     if size > limits.MAX_WORKBOOK_UNPACKED:
         gigabytes = limits.MAX_WORKBOOK_UNPACKED // 10**9
-        raise request.error(f"the workbook unpacks to more than the limit of {gigabytes} GB")
+        raise options.error(f"the workbook unpacks to more than the limit of {gigabytes} GB")
     if packed and size > max(limits.PACKING_CHECKED_FROM, limits.MAX_PACKING * packed):
         cause = (
             f"the workbook unpacks to more than the limit of {limits.MAX_PACKING} times its size"
         )
-        raise request.error(cause)
+        raise options.error(cause)
 
 
-def _check_area(height: int, width: int, request: Request) -> None:
+def _check_area(height: int, width: int, options: ReadOptions) -> None:
     if height * width > limits.MAX_WORKSHEET_CELLS:
-        raise request.error(
+        raise options.error(
             f"a worksheet spans {height:,} rows and {width:,} columns, more than the limit of "
             f"{limits.MAX_WORKSHEET_CELLS:,} cells"
         )

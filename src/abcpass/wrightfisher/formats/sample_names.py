@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 
 from abcpass.wrightfisher.formats import limits
-from abcpass.wrightfisher.formats.names import listed, quoted
-from abcpass.wrightfisher.formats.plan import ONLY_REPLICATE, Plan, Sample, first_repeat
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.names import first_repeat, listed, quoted
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.sample_mapping import ONLY_REPLICATE, Sample, SampleMapping
 
 _GAP = r"[ _.:-]*"
 _WORD = rf"(?:generation|gen|g|time|t|f){_GAP}"
@@ -34,34 +34,34 @@ def parse_name(name: str) -> tuple[int, str | None] | None:
     return None
 
 
-def plan_named(names: Sequence[str], request: Request, place: object = None) -> Plan:
-    return Plan(named_samples(names, request, place))
+def map_named(names: Sequence[str], options: ReadOptions, place: object = None) -> SampleMapping:
+    return SampleMapping(named_samples(names, options, place))
 
 
-def named_samples(names: Sequence[str], request: Request, place: object = None) -> list[Sample]:
-    limits.check_size(request.name, 1, len(names))
+def named_samples(names: Sequence[str], options: ReadOptions, place: object = None) -> list[Sample]:
+    limits.check_size(options.name, 1, len(names))
     if repeat := first_repeat(names):
-        raise request.error(f"the sample {quoted(names[repeat[0]])} is repeated", place)
-    if request.sheet:
-        return request.sheet.match_names(names, request)
+        raise options.error(f"the sample {quoted(names[repeat[0]])} is repeated", place)
+    if options.sheet:
+        return options.sheet.match_names(names, options)
     parsed = [parse_name(name) for name in names]
     if unclear := [name for name, found in zip(names, parsed, strict=True) if not found]:
         cause = f"the sample names {listed(unclear)} do not give a generation; {_ASK_FOR_SHEET}"
-        raise request.error(cause, place)
+        raise options.error(cause, place)
     keys = [found for found in parsed if found]
     if len({replicate is None for _, replicate in keys}) > 1:
         cause = f"only some sample names give a replicate; {_ASK_FOR_SHEET}"
-        raise request.error(cause, place)
+        raise options.error(cause, place)
     if repeat := first_repeat(keys):
         first, second = (quoted(names[i]) for i in repeat)
-        raise request.error(
+        raise options.error(
             f"the sample {second} repeats the generation and replicate of {first}; "
             "a sheet given with --samples can merge them",
             place,
         )
     if not all(name.lstrip("-").isdigit() for name in names):
         generation, replicate = keys[-1]
-        request.note(
+        options.note(
             f"Generations come from the sample names: {quoted(names[-1])} is generation "
             f"{generation}{f' of replicate {replicate}' if replicate else ''}. "
             "If that is wrong, give --samples."
@@ -69,18 +69,18 @@ def named_samples(names: Sequence[str], request: Request, place: object = None) 
     return [Sample(i, key[0], key[1] or ONLY_REPLICATE) for i, key in enumerate(keys)]
 
 
-def plan_unnamed(size: int, request: Request) -> Plan:
-    limits.check_size(request.name, 1, size)
-    if not request.sheet:
-        raise request.error(
+def map_unnamed(size: int, options: ReadOptions) -> SampleMapping:
+    limits.check_size(options.name, 1, size)
+    if not options.sheet:
+        raise options.error(
             f"the file does not say when its {size} samples were taken; {_ASK_FOR_SHEET}, "
             "or put a .pops file beside it"
         )
-    return Plan(request.sheet.match_order(size, request))
+    return SampleMapping(options.sheet.match_order(size, options))
 
 
-def refuse_sheet(request: Request) -> None:
-    if request.sheet:
-        raise request.error(
+def refuse_sheet(options: ReadOptions) -> None:
+    if options.sheet:
+        raise options.error(
             "the file gives generations and names no samples, so --samples cannot be applied"
         )

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.wrightfisher.experiment import MAX_DEPTH, Experiment
+from abcpass.wrightfisher.formats.messages import Messages
 from abcpass.wrightfisher.formats.names import natural_order, quoted, split_names, text_array
-from abcpass.wrightfisher.formats.request import Request
 
 ONLY_REPLICATE = "1"
 
@@ -23,19 +23,27 @@ class Sample(NamedTuple):
     generation: int
     replicate: str = ONLY_REPLICATE
     pool_size: int = 0
+    #: Empty unless the samples are grouped, as by treatment.
+    group: str = ""
 
 
-class Plan:
-    """Columns in order of replicate and generation. Samples that meet in one are added up."""
+class SampleMapping:
+    """Columns in order of group, replicate and generation. Samples that meet in one are added up.
+
+    Groups keep the order in which they first come.
+    """
 
     def __init__(self, samples: Iterable[Sample]) -> None:
         columns = defaultdict(list)
+        ranks: dict[str, int] = {}
         for sample in samples:
-            columns[sample.replicate, sample.generation].append(sample)
-        keys = sorted(columns, key=lambda key: (natural_order(key[0]), key[1]))
+            rank = ranks.setdefault(sample.group, len(ranks))
+            columns[rank, sample.replicate, sample.generation].append(sample)
+        keys = sorted(columns, key=lambda key: (key[0], natural_order(key[1]), key[2]))
         self.parts = [sorted(columns[key]) for key in keys]
-        self.replicates = text_array(replicate for replicate, _ in keys)
-        self.generations = np.array([generation for _, generation in keys], np.int64)
+        self.replicates = text_array(part[0].replicate for part in self.parts)
+        self.generations = np.array([part[0].generation for part in self.parts], np.int64)
+        self.groups = text_array(part[0].group for part in self.parts) if any(ranks) else None
 
     def gather(self, values: NDArray) -> NDArray:
         """From loci by the file's samples (and any further axis) to loci by columns."""
@@ -66,7 +74,7 @@ class Plan:
 
     def experiment(
         self,
-        request: Request,
+        messages: Messages,
         loci: NDArray[np.object_],
         counts: NDArray,
         depths: NDArray,
@@ -82,31 +90,22 @@ class Plan:
             loci=loci,
             replicates=self.replicates,
             generations=self.generations,
-            counts=narrowed(counts, loci, request),
-            depths=narrowed(depths, loci, request),
+            counts=narrowed(counts, loci, messages),
+            depths=narrowed(depths, loci, messages),
             chromosomes=chromosomes,
             positions=positions,
             alleles=alleles,
             excluded=excluded,
             pool_sizes=pools.astype(np.int64) if pools.any() else None,
             shared_bases=self.shared_bases(),
-            source=request.name,
+            groups=self.groups,
+            source=messages.name,
         )
 
 
-def narrowed(reads: NDArray, loci: NDArray, request: Request) -> NDArray[np.int32]:
+def narrowed(reads: NDArray, loci: NDArray, messages: Messages) -> NDArray[np.int32]:
     """Sums of reads as 32-bit integers, which they could otherwise overflow."""
     if reads.size and reads.max() > MAX_DEPTH:
         locus = quoted(loci[reads.max(axis=1).argmax()])
-        raise request.error(f"locus {locus} has a depth above the limit of {MAX_DEPTH:,}")
+        raise messages.error(f"locus {locus} has a depth above the limit of {MAX_DEPTH:,}")
     return np.ascontiguousarray(reads, np.int32)
-
-
-def first_repeat(keys: Sequence) -> tuple[int, int] | None:
-    """Where a key first comes again: its first place and its second."""
-    if len(set(keys)) < len(keys):
-        firsts: dict = {}
-        for place, key in enumerate(keys):
-            if firsts.setdefault(key, place) != place:
-                return firsts[key], place
-    return None

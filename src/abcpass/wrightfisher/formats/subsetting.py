@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from abcpass._text import counted
 from abcpass.errors import InputError
 from abcpass.wrightfisher.experiment import MAX_GENERATIONS, Experiment
+from abcpass.wrightfisher.formats.groups import SHARING_HINT
 from abcpass.wrightfisher.formats.names import listed, quoted
-from abcpass.wrightfisher.formats.regions import rows_inside
-from abcpass.wrightfisher.formats.request import Request
+from abcpass.wrightfisher.formats.read_options import ReadOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class Selection:
+class Subset:
     replicates: Sequence[str] | None = None
     from_generation: int | None = None
     to_generation: int | None = None
@@ -34,55 +34,64 @@ class Selection:
                 raise InputError(f"{flags} leave nothing: {low} is above {high}")
 
 
-def finish(experiment: Experiment, selection: Selection, request: Request) -> Experiment:
-    """Apply the selection, check that a time series is left, and add the notes."""
-    if request.regions:
-        experiment = _in_regions(experiment, request)
+def finish(experiment: Experiment, subset: Subset, options: ReadOptions) -> Experiment:
+    """Apply the subset, check that a time series is left, and add the notes."""
+    if options.regions:
+        experiment = _in_regions(experiment, options)
     if not len(experiment.loci):
-        raise request.error("the file has no sites")
-    columns = _chosen_columns(experiment, selection, request)
+        raise options.error("the file has no sites")
+    columns = _chosen_columns(experiment, subset, options)
     if not columns.all():
-        request.note(f"Kept {columns.sum():,} of {counted(len(columns), 'sample')}.")
+        options.note(f"Kept {columns.sum():,} of {counted(len(columns), 'sample')}.")
         experiment = _take_columns(experiment, columns)
-    _check_times(experiment, request, "is selected" if not columns.all() else "is given")
-    if selection.min_depth is not None or selection.max_depth is not None:
-        experiment = _filter_depths(experiment, selection, request)
-    _account(experiment, request)
-    return replace(experiment, notes=(*experiment.notes, *request.notes))
+    _check_times(experiment, options, "is selected" if not columns.all() else "is given")
+    if options.by is not None:
+        experiment = replace(experiment, grouped_by=options.by)
+    _check_groups(experiment, options)
+    if subset.min_depth is not None or subset.max_depth is not None:
+        experiment = _filter_depths(experiment, subset, options)
+    _account(experiment, options)
+    warnings = dict.fromkeys([*experiment.warnings, *options.warnings])
+    return replace(experiment, notes=(*experiment.notes, *options.notes), warnings=(*warnings,))
 
 
-def _in_regions(experiment: Experiment, request: Request) -> Experiment:
+def _in_regions(experiment: Experiment, options: ReadOptions) -> Experiment:
     chromosomes, positions = experiment.chromosomes, experiment.positions
     if chromosomes is None or positions is None:
-        raise request.error("--region needs the columns chrom and pos, or loci named chrom:pos")
-    for region in request.regions:
+        raise options.error("--region needs the columns chrom and pos, or loci named chrom:pos")
+    for region in options.regions:
         if not region.holds(chromosomes, positions).any():
-            known = sorted({*chromosomes, *request.outside} - {""})
-            raise request.error(
+            known = sorted({*chromosomes, *options.outside} - {""})
+            raise options.error(
                 f"no site lies in the region {quoted(region.text)}; the chromosomes are "
                 f"{listed(known)}"
             )
-    rows = rows_inside(request, chromosomes, positions)
+    rows = options.rows_inside(chromosomes, positions)
     return experiment if len(rows) == len(positions) else experiment.take(rows)
 
 
 def _chosen_columns(
-    experiment: Experiment, selection: Selection, request: Request
+    experiment: Experiment, subset: Subset, options: ReadOptions
 ) -> NDArray[np.bool_]:
     generations = experiment.generations
     columns = np.ones(len(generations), bool)
-    if selection.replicates is not None:
+    if subset.replicates is not None:
         known = list(dict.fromkeys(experiment.replicates))
-        for name in selection.replicates:
-            if name not in known:
-                raise request.error(f"there is no replicate {quoted(name)}, only {listed(known)}")
-        columns = np.array([name in selection.replicates for name in experiment.replicates])
-    if selection.from_generation is not None:
-        columns &= generations >= selection.from_generation
-    if selection.to_generation is not None:
-        columns &= generations <= selection.to_generation
+        columns[:] = False
+        for name in subset.replicates:
+            chosen = experiment.replicates == name
+            if experiment.groups is not None:
+                # "1" stands for both control/1 and drug/1.
+                chosen |= experiment.replicates == experiment.groups + f"/{name}"
+            if not chosen.any():
+                raise options.error(f"there is no replicate {quoted(name)}, only {listed(known)}")
+            columns |= chosen
+    if subset.from_generation is not None:
+        columns &= generations >= subset.from_generation
+    if subset.to_generation is not None:
+        columns &= generations <= subset.to_generation
     if not columns.any():
-        raise request.error(
+        raise options.error(
             f"no sample is selected; the generations run from {generations.min()} to "
             f"{generations.max()}"
         )
@@ -100,42 +109,67 @@ def _take_columns(experiment: Experiment, columns: NDArray[np.bool_]) -> Experim
         counts=experiment.counts.compress(columns, axis=1),
         depths=experiment.depths.compress(columns, axis=1),
         pool_sizes=None if experiment.pool_sizes is None else experiment.pool_sizes[columns],
+        groups=None if experiment.groups is None else experiment.groups[columns],
         shared_bases=tuple(group for group in groups if len(group) > 1),
     )
 
 
-def _check_times(experiment: Experiment, request: Request, verb: str) -> None:
+def _check_times(experiment: Experiment, options: ReadOptions, verb: str) -> None:
     first, last = experiment.generations.min(), experiment.generations.max()
     bounds = experiment.replicate_bounds()
     single = list(experiment.replicates[bounds[:-1][np.diff(bounds) == 1]])
     if len(single) == len(bounds) - 1:
         what = f"(generation {first})" if first == last else "for each replicate"
-        raise request.error(f"a single time point {what} {verb}; at least two are needed")
+        raise options.error(f"a single time point {what} {verb}; at least two are needed")
     if last - first > MAX_GENERATIONS:
-        raise request.error(
+        raise options.error(
             f"the samples span {last - first:,} generations, more than the limit of "
             f"{MAX_GENERATIONS:,}"
         )
     if single:
-        request.note(
+        options.note(
             f"Replicates with a single time point show no change: {listed(single)}. If that is a "
             "base sample, a sample sheet can share it among the others."
         )
 
 
-def _filter_depths(experiment: Experiment, selection: Selection, request: Request) -> Experiment:
+def _check_groups(experiment: Experiment, options: ReadOptions) -> None:
+    column = quoted(experiment.grouped_by or "")
+    if experiment.groups is None:
+        if options.by is not None:
+            raise options.error(
+                f"--by needs a column {column} in a table of counts or in the sample sheet "
+                "(--samples), and there is none"
+            )
+        return
+    names = list(dict.fromkeys(experiment.groups))
+    if len(names) == 1:
+        raise options.error(
+            f"{column} has one group only, {quoted(names[0])}, so there is nothing to compare; "
+            "leave out --by"
+        )
+    followed = experiment.groups[1:][experiment.replicates[1:] == experiment.replicates[:-1]]
+    for name in (name for name in names if name not in followed):
+        raise options.error(
+            f"the group {quoted(name)} of {column} has no replicate with two time points"
+            f"{SHARING_HINT}"
+        )
+    options.note(f"The groups of {column} are {listed(names)}.")
+
+
+def _filter_depths(experiment: Experiment, subset: Subset, options: ReadOptions) -> Experiment:
     depths, limits = experiment.depths, []
     removed = np.zeros(depths.shape, bool)
-    if selection.min_depth is not None:
-        removed |= (depths > 0) & (depths < selection.min_depth)
-        limits.append(f"below {selection.min_depth:,}")
-    if selection.max_depth is not None:
-        removed |= depths > selection.max_depth
-        limits.append(f"above {selection.max_depth:,}")
+    if subset.min_depth is not None:
+        removed |= (depths > 0) & (depths < subset.min_depth)
+        limits.append(f"below {subset.min_depth:,}")
+    if subset.max_depth is not None:
+        removed |= depths > subset.max_depth
+        limits.append(f"above {subset.max_depth:,}")
     excluded = experiment.excluded
     excluded = np.full(len(depths), "", object) if excluded is None else excluded.copy()
     kept = excluded == ""
-    request.note(
+    options.note(
         f"Samples with a depth {' or '.join(limits)} are taken as missing at that site: "
         f"{np.count_nonzero(removed[kept]):,} of {kept.sum() * depths.shape[1]:,}."
     )
@@ -144,19 +178,19 @@ def _filter_depths(experiment: Experiment, selection: Selection, request: Reques
     return replace(experiment, counts=counts, depths=depths, excluded=excluded)
 
 
-def _account(experiment: Experiment, request: Request) -> None:
+def _account(experiment: Experiment, options: ReadOptions) -> None:
     reasons = Counter(() if experiment.excluded is None else experiment.excluded)
     del reasons[""]
     kept = len(experiment.loci) - reasons.total()
-    reasons += Counter(outside_region=request.outside.total())
+    reasons += Counter(outside_region=options.outside.total())
     dropped = ", ".join(f"{number:,} {reason}" for reason, number in reasons.most_common())
     tally = f"{reasons.total():,} dropped" + f" ({dropped})" * bool(dropped)
     if not kept:
-        raise request.error(f"no usable locus: {tally}")
+        raise options.error(f"no usable locus: {tally}")
     if not experiment.depths.any():
-        raise request.error("no usable locus: every sample is missing, or has depth 0")
+        raise options.error("no usable locus: every sample is missing, or has depth 0")
     replicates = len(experiment.replicate_bounds()) - 1
-    request.note(
+    options.note(
         f"{counted(kept + reasons.total(), 'site')} read, {kept:,} kept, {tally}. "
         f"{counted(len(experiment.generations), 'sample')} in {counted(replicates, 'replicate')}, "
         f"from generation {experiment.generations.min()} to {experiment.generations.max()}."

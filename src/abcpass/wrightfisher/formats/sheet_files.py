@@ -1,0 +1,90 @@
+"""Reading sample sheets and .pops files."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcpass.wrightfisher.formats import groups, numbers
+from abcpass.wrightfisher.formats.names import first_repeat, listed, quoted
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.sample_mapping import ONLY_REPLICATE, Sample
+from abcpass.wrightfisher.formats.sample_sheet import Sheet
+from abcpass.wrightfisher.formats.source import open_source
+from abcpass.wrightfisher.formats.tables import delimited, frames, roles, workbooks
+from abcpass.wrightfisher.formats.tables.table import Table
+from abcpass.wrightfisher.formats.text import TextFile
+
+_PAIR = re.compile(r"(-?[0-9]{1,9}),([^\s,]+)")
+
+
+def read_sheet(source: Any, data: ReadOptions) -> Sheet:
+    """Read a sample sheet from a path or a DataFrame, with the options given for the data."""
+    is_file = isinstance(source, str | os.PathLike)
+    name = os.fspath(source) if is_file else "the sample sheet"
+    options = ReadOptions(name=name, encoding=data.encoding, decimal=data.decimal, by=data.by)
+    if not is_file:
+        return _from_table(frames.read_table(source, options))
+    with open_source(Path(source), options) as opened:
+        if opened.is_workbook:
+            return _from_table(workbooks.read_table(opened, options, roles.describes_samples))
+        text = TextFile(opened, options)
+        words = (line.split("#")[0].split() for _, line in text.head)
+        first = next((word for line in words for word in line), "")
+        if _PAIR.fullmatch(first) or Path(source).suffix == ".pops":
+            return _from_pops(text, options)
+        return _from_table(delimited.read_table(text, options))
+
+
+def _from_pops(text: TextFile, options: ReadOptions) -> Sheet:
+    uses: list[Sample] = []
+    places: list[object] = []
+    for number, line in text.lines():
+        for word in re.sub(r",\s+", ",", line.split("#")[0]).replace('"', "").split():
+            if not (pair := _PAIR.fullmatch(word)):
+                raise options.error(f"{quoted(word)} is not generation,replicate", number)
+            uses.append(Sample(len(uses), int(pair[1]), pair[2]))
+            places.append(number)
+    if not uses:
+        raise options.error("the file lists no samples")
+    if repeat := first_repeat([use[1:] for use in uses]):
+        use = uses[repeat[1]]
+        raise options.error(
+            f"the sample {use.generation},{use.replicate} is repeated; a sheet given with "
+            "--samples can merge sub-pools",
+            places[use.number],
+        )
+    return Sheet(options, uses, [str(use.number + 1) for use in uses], places, named=False)
+
+
+def _from_table(table: Table) -> Sheet:
+    options, size = table.options, len(table.places)
+    columns = roles.sheet_roles(table)
+    if ignored := table.other_names(columns.values()):
+        options.note(f"Columns of {options.name} that are not used: {listed(ignored)}.")
+    pools = np.zeros(size)
+    if "pool_size" in columns:
+        pools = np.nan_to_num(table.numbers(columns["pool_size"], numbers.POOL_SIZE))
+    replicates, group_names = [ONLY_REPLICATE] * size, [""] * size
+    if "replicate" in columns:
+        hint = "; for a base sample that every replicate shares, write 'all'"
+        replicates = table.replicates(columns["replicate"], hint).by_row()
+    if "group" in columns:
+        group_names = table.groups(columns["group"]).by_row()
+    names, places = table.labels(columns["sample"], "sample").by_row(), table.places.tolist()
+    generations = table.numbers(columns["generation"], numbers.GENERATION).astype(int).tolist()
+    cells = zip(generations, replicates, pools.astype(int).tolist(), group_names, strict=True)
+    uses = groups.share_out([Sample(row, *cell) for row, cell in enumerate(cells)], lists=True)
+    if "group" in columns:
+        uses = groups.with_unique_replicates(uses, table.header[columns["group"]], options)
+    if repeat := first_repeat([(names[use.number], use.replicate) for use in uses]):
+        first, again = (uses[i].number for i in repeat)
+        cause = f"the sample {quoted(names[again])} is repeated from {options.unit} {places[first]}"
+        raise options.error(cause, places[again])
+    others = [column for column in table.filled_columns() if column not in columns.values()]
+    unused = {table.header[column]: table.labels(column).by_row() for column in others}
+    return Sheet(options, uses, names, places, unused)
