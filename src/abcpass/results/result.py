@@ -35,8 +35,19 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether the run reached its target ESS with a good R-hat. See `warnings` too."""
+        """Whether the run reached its target ESS with a good R-hat. See `trusted` too."""
         return self.info["stop"] == "converged"
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the run converged and passed its own checks. If not, `warnings` says why.
+
+        `info["checks"]` maps each check that was made to whether the run passed it.
+        """
+        # Results of format 1 record a misfit in these two ways instead.
+        fits = (self.info.get("wrightfisher", {}).get("checks") or {}).get("fits", True)
+        misfit = any(warning.startswith("The model does not fit") for warning in self.warnings)
+        return self.converged and fits and not misfit and all(self.info.get("checks", {}).values())
 
     @property
     def warnings(self) -> list[str]:
@@ -81,6 +92,8 @@ class Result:
     def __repr__(self) -> str:
         sizes = self.posterior.sizes
         ending = "converged" if self.converged else "NOT converged"
+        if self.converged and not self.trusted:
+            ending += " but NOT trusted"
         lines = [f"<Result: {sizes['chain']} chains of {sizes['draw']} draws, {ending}>"]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
