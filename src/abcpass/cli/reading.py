@@ -5,37 +5,55 @@ from __future__ import annotations
 import argparse
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from abcpass._text import visible
+from abcpass.errors import InputError
 
 if TYPE_CHECKING:
     from abcpass.wrightfisher.experiment import Experiment
+
+
+class _Paths(argparse.Action):
+    """A list of paths, or None if there are none."""
+
+    def __call__(self, _: Any, namespace: argparse.Namespace, values: Any, *__: Any) -> None:
+        setattr(namespace, self.dest, values or None)
 
 
 def add_arguments(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument(
         "data",
         metavar="DATA",
-        nargs=None if required else "?",
+        nargs="+" if required else "*",
+        action=_Paths,
         help="allele counts over time: a table or workbook, or a WFABC, ApproxWF, FITS, sync, VCF "
-        "or BCF file",
+        "or BCF file; or a file for each sample, as from iVar, LoFreq or breseq",
     )
     add = parser.add_argument_group("reading the data").add_argument
     add(
         "--format",
-        help="long, wide, fits, approxwf, approxwf-rows, approxwf-columns, wfabc, vcf or sync "
-        "(default: chosen by content)",
+        help="long, wide, fits, approxwf, approxwf-rows, approxwf-columns, wfabc, vcf, "
+        "vcf-genotypes or sync (default: chosen by content)",
     )
     add(
         "--samples",
         metavar="SHEET",
-        help="a table with the columns sample, generation, replicate and, if wanted, pool_size; "
-        "or a .pops file",
+        help="a table with the columns sample, generation, replicate and, if wanted, pool_size "
+        "and coverage; or a .pops file",
     )
     add(
         "--by",
         metavar="COLUMN",
         help="a column of the table or the sample sheet, such as treatment; each of its groups has "
         "its own s and ne",
+    )
+    add(
+        "--generation-time",
+        type=float,
+        metavar="T",
+        help="the hours, days or years that a generation takes, in the unit of the times; years "
+        "before present count backwards",
     )
     add("--depth", type=int, metavar="N", help="the depth of every sample, where no file gives it")
     add(
@@ -70,7 +88,7 @@ def _assignment(text: str) -> tuple[str, str]:
     return role.strip().lower(), name.strip()
 
 
-def read(arguments: argparse.Namespace) -> Experiment:
+def read(arguments: argparse.Namespace, one_sample_will_do: bool = False) -> Experiment:
     """Read the data, and print what the reader chose or dropped."""
     from abcpass.wrightfisher import formats
 
@@ -80,6 +98,7 @@ def read(arguments: argparse.Namespace) -> Experiment:
         format=arguments.format,
         samples=arguments.samples,
         by=arguments.by,
+        generation_time=arguments.generation_time,
         depth=arguments.depth,
         columns=dict(arguments.column or ()),
         worksheet=arguments.worksheet,
@@ -92,19 +111,29 @@ def read(arguments: argparse.Namespace) -> Experiment:
         min_depth=arguments.min_depth,
         max_depth=arguments.max_depth,
     )
+    if len(experiment.generations) == 1 and not one_sample_will_do:
+        raise InputError(
+            f"{experiment.source}: this is one sample; give a file for each time point"
+        )
     for note in experiment.notes:
-        print(note, file=sys.stderr)
+        print(visible(note), file=sys.stderr)
     for warning in experiment.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {visible(warning)}", file=sys.stderr)
     return experiment
 
 
 def input_files(arguments: argparse.Namespace) -> list[Path]:
     """Every file that `read` uses."""
+    from abcpass.wrightfisher.formats.read_options import ReadOptions
+    from abcpass.wrightfisher.formats.sheet_files import coverage_files
     from abcpass.wrightfisher.formats.source import pops_beside
 
     if arguments.data is None:
         return []
-    data = Path(arguments.data)
-    sheet = pops_beside(data) if arguments.samples is None else Path(arguments.samples)
-    return [data] if sheet is None else [data, sheet]
+    data = [Path(path) for path in arguments.data]
+    if arguments.samples is None:
+        return [*data, *filter(None, [pops_beside(data[0])])]
+    names = ("encoding", "by", "generation_time")
+    options = ReadOptions(name="", **{name: getattr(arguments, name) for name in names})
+    options.decimal = {"point": ".", "comma": ","}.get(arguments.decimal)
+    return [*data, Path(arguments.samples), *coverage_files(Path(arguments.samples), options)]

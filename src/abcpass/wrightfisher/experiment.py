@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 MAX_DEPTH = 10**9
 MAX_GENERATIONS = 100_000
 
-_PER_LOCUS = ("loci", "counts", "depths", "chromosomes", "positions", "alleles", "excluded")
+_PER_LOCUS = ("loci", "counts", "depths", "chromosomes", "positions", "alleles", "ids", "excluded")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +38,8 @@ class Experiment:
         Where each locus lies, if the data say.
     alleles : ndarray of str, shape (loci,), or None
         The focal allele, if the data name it.
+    ids : ndarray of str, shape (loci,), or None
+        What a VCF's column ID calls each locus, such as rs4988235, or "".
     excluded : ndarray of str, shape (loci,), or None
         One word for why the reader left a locus out, or "" for a locus that is kept.
     pool_sizes : ndarray of int, shape (samples,), or None
@@ -67,6 +69,7 @@ class Experiment:
     chromosomes: NDArray[np.object_] | None = None
     positions: NDArray[np.int64] | None = None
     alleles: NDArray[np.object_] | None = None
+    ids: NDArray[np.object_] | None = None
     excluded: NDArray[np.object_] | None = None
     pool_sizes: NDArray[np.int64] | None = None
     shared_bases: tuple[tuple[str, ...], ...] = ()

@@ -1,7 +1,9 @@
 """One made-up data set, and plain writers for every format."""
 
 import io
+import struct
 import zipfile
+import zlib
 from dataclasses import dataclass
 from html import escape
 
@@ -18,6 +20,7 @@ CLEAN = (
     "007\t1\t0\t0\t90\n"
     "007\t1\t10\t7\t80\n"
 )
+STYLES = ["General", "0%", "0.0%", '0.0"%"']
 
 
 def long_table(experiment):
@@ -184,8 +187,18 @@ def approxwf_rows(data):
     return [["time", *(generation for _, generation in data.samples)], *rows]
 
 
+def bgzf(data, size):
+    """Blocks of this many bytes, and the empty one that ends the file."""
+    blocks = []
+    for part in [*(data[i : i + size] for i in range(0, len(data), size)), b""]:
+        packed = zlib.compress(part, wbits=-15)
+        head = struct.pack("<4BI2BH2s2H", 31, 139, 8, 4, 0, 0, 255, 6, b"BC", 2, len(packed) + 25)
+        blocks.append(head + packed + struct.pack("<2I", zlib.crc32(part), len(part)))
+    return b"".join(blocks)
+
+
 def workbook(sheets, extra_xml=""):
-    """An .xlsx file from a mapping of names to rows."""
+    """An .xlsx file from a mapping of names to rows. A cell may be (number, style from STYLES)."""
     pytest.importorskip("python_calamine")
     schemas = "http://schemas.openxmlformats.org"
     office = f"{schemas}/officeDocument/2006/relationships"
@@ -203,6 +216,8 @@ def workbook(sheets, extra_xml=""):
         at = (chr(64 + column // 26) if column > 25 else "") + chr(65 + column % 26) + str(row)
         if isinstance(value, str):
             return f'<c r="{at}" t="inlineStr"><is><t>{escape(value)}</t></is></c>'
+        if isinstance(value, tuple):
+            return f'<c r="{at}" s="{STYLES.index(value[1])}"><v>{value[0]}</v></c>'
         return "" if value is None else f'<c r="{at}"><v>{value}</v></c>'
 
     file = io.BytesIO()
@@ -215,6 +230,13 @@ def workbook(sheets, extra_xml=""):
         )
         book = f"<workbook {main}><sheets>{listing}</sheets></workbook>"
         archive.writestr("xl/workbook.xml", book)
+        custom = (
+            f'<numFmt numFmtId="{164 + i}" formatCode="{escape(x)}"/>'
+            for i, x in enumerate(STYLES[2:])
+        )
+        styles = (f'<xf numFmtId="{number}"/>' for number in (0, 9, 164, 165))
+        parts = f"<numFmts>{''.join(custom)}</numFmts><cellXfs>{''.join(styles)}</cellXfs>"
+        archive.writestr("xl/styles.xml", f"<styleSheet {main}>{parts}</styleSheet>")
         for (_, target), rows in zip(targets, sheets.values(), strict=True):
             body = "".join(
                 f'<row r="{r}">{"".join(cell(r, c, value) for c, value in enumerate(row))}</row>'

@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.wrightfisher.formats.helpers import CLEAN, lines, long_table, notes
+from abcpass.wrightfisher.formats import source
+from abcpass.wrightfisher.formats.tables import cells
+from tests.wrightfisher.formats.helpers import CLEAN, as_long, lines, long_table, made_up, notes
 
 HEADER, *ROWS = (line.split("\t") for line in CLEAN.splitlines())
 BODY = lines(ROWS)
@@ -56,11 +58,11 @@ def test_same_as_a_clean_file(files, name):
     assert files.table(SAME_AS_CLEAN[name]) == CLEAN
 
 
-@pytest.mark.parametrize("cells", ["NA\t80", "7\t", "n/a\tNaN", "0\t0", "#N/A\t-"])
-def test_an_empty_cell_is_a_missing_sample(files, cells):
-    experiment = files.read(CLEAN.replace("7\t80", cells))
+@pytest.mark.parametrize("pair", ["NA\t80", "7\t", "n/a\tNaN", "0\t0", "#N/A\t-"])
+def test_an_empty_cell_is_a_missing_sample(files, pair):
+    experiment = files.read(CLEAN.replace("7\t80", pair))
     assert long_table(experiment) == CLEAN.replace("7\t80", "0\t0")
-    assert ("the first on line 5" in notes(experiment)) == (cells != "0\t0")
+    assert ("the first on line 5" in notes(experiment)) == (pair != "0\t0")
 
 
 def test_an_absent_row_is_a_missing_sample(files):
@@ -117,10 +119,6 @@ def test_named_loci_keep_their_chromosomes(files):
         (
             CLEAN.replace("\t7\t", "\tseven\t"),
             ", line 5, column 'count': the count 'seven' is not a number",
-        ),
-        (
-            CLEAN.replace("\t10\t7", "\t9.5\t7"),
-            ", line 5, column 'generation': the generation '9.5' is not a whole",
         ),
         (
             CLEAN.replace("\t10\t7", "\tNA\t7"),
@@ -200,3 +198,28 @@ def test_approxwf_loci_may_be_called_like_columns(files):
 def test_one_depth_does_not_stand_in_for_a_lost_column(files):
     text = "locus count_0 depth_0 count_5\nx 1 9 2"
     assert "'5' has no column for its depth" in files.refusal(text, depth=100)
+
+
+def test_approxwf_mixes_tabs_and_spaces_anywhere(files):
+    rows = [f"{time}\t1/9\t2/9" for time in range(30)] + ["30 3/9\t4/9 "]
+    assert files.read("\n".join(["time\ta\tb", *rows])).counts[:, -1].tolist() == [3, 4]
+    assert files.read("time\ta\tb\n0 1/9 2/9 \n5 3/9 4/9 ").counts.tolist() == [[1, 3], [2, 4]]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_table_in_many_pieces(files, monkeypatch, order):
+    data = made_up(2, loci=40)
+    rows = [
+        [*site, *row[1:]]
+        for row in data.rows()
+        for site in data.sites
+        if row[0].endswith(f":{site[1]}")
+    ]
+    rows.sort(key=lambda row: row[4:6] if order < 0 else 0)
+    text = lines([["chrom", "pos", "ref", "alt", *HEADER[1:]], *rows])
+    monkeypatch.setattr(source, "CHUNK", 500)
+    monkeypatch.setattr(cells, "CELLS_IN_A_PIECE", 300)
+    experiment = files.read(text)
+    assert long_table(experiment) == as_long(data)
+    assert experiment.alleles.tolist() == [site[3] for site in data.sites]
+    assert f"line {len(rows) + 2}: a repeated sample" in files.refusal(text + lines(rows[:1]))

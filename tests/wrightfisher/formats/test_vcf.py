@@ -24,6 +24,12 @@ def with_records(*texts):
         ("A C,G PASS RD:AD 7:1,3 6:0,4", "G", [3, 4], [10, 10]),
         ("A T,C PASS AD 0,9,1 1,2,8", "T", [9, 2], [10, 10]),
         ("A AT,G PASS AD 7,1,3 6,0,4", "G", [3, 4], [10, 10]),
+        ("A G PASS RO:AO 7:. 6:4", "G", [0, 4], [7, 10]),
+        ("A G PASS RO:AO 7 6:4", "G", [0, 4], [7, 10]),
+        ("A G PASS AD:FT 7,3:low 6,4:PASS", "G", [0, 4], [0, 10]),
+        ("A C,G,T PASS LAA:LAD .:8 3,1:5,4,1", "T", [0, 4], [8, 9]),
+        ("A G PASS GT:DP4 0/1:3,4,1,2 ./.:.", "G", [3, 0], [10, 0]),
+        ("AT GT,A PASS AD 7,3,1 6,4,0", "G", [3, 4], [10, 10]),
         ("AC GT PASS AD 7,3 6,4", "GT", [3, 4], [10, 10]),
     ],
 )
@@ -44,6 +50,10 @@ def test_records_that_are_kept(files, record, allele, counts, depths):
         ("A G,* PASS AD 7,1,3 6,0,4", "indel"),
         ("A G PASS GT 0/1 0/1", "no_read_counts"),
         ("A C/G PASS RD:AD 7:3 6:4", "multiallelic"),
+        ("A C,G PASS DP4 3,4,1,2 3,3,2,2", "multiallelic"),
+        ("A C PASS AD 7,3,1 6,4", "wrong_counts"),
+        ("A C,G PASS AD 7,3 6,4,1", "wrong_counts"),
+        ("A C,G PASS LAD:LAA 7,3:1,2 6,4:1", "wrong_counts"),
     ],
 )
 def test_records_that_are_dropped(files, record, reason):
@@ -63,7 +73,6 @@ def test_a_site_split_over_records_keeps_its_commoner_allele(files):
     ("record", "cause"),
     [
         ("A C PASS AD 3 4", "'3' has 1 count for 2 alleles, and no RD"),
-        ("A C PASS AD 7,3,1 6,4", "'7,3,1' has 3 counts for 2 alleles"),
         ("A C PASS AD 7,-3 6,4", "the count '-3' is negative"),
         ("A C PASS AD 7,3.5 6,4", "the count '3.5' is not a whole number"),
         ("A C PASS AD 7,3", "10 columns where the header has 11"),
@@ -75,11 +84,24 @@ def test_a_fault_is_named_with_its_line(files, record, cause):
     assert files.refusal(text).startswith(f"data.txt, line 11: {cause}")
 
 
+def test_samples_and_records_that_are_left_out_are_told(files):
+    assert "FT is neither PASS nor '.' are missing at that site: 1" in notes(
+        files.read(with_records("A G PASS AD:FT 7,3:low 6,4:."))
+    )
+    told = notes(files.read(with_records("A C PASS AD 7,3,1 6,4")))
+    assert "line 10: '7,3,1' has 3 counts for 2 alleles" in told
+
+
+def test_an_allele_in_two_records_is_dropped(files):
+    experiment = files.read(with_records("A G PASS AD 7,3 6,4", "A G PASS AD 7,1 6,2"))
+    assert experiment.excluded.tolist() == ["", "repeated", "repeated"]
+
+
 def test_files_that_are_no_time_series(files):
-    genotypes = vcf(["F0", "F10"], [[*FIRST[:5], "GT", "0/1", "0/1"]])
-    assert "no record has read counts" in files.refusal(genotypes)
+    depths_only = vcf(["F0", "F10"], [[*FIRST[:5], "DP", "9", "9"]])
+    assert "no record has read counts" in files.refusal(depths_only)
     assert "has no sites" in files.refusal(vcf(["F0", "F10"], []))
-    assert "has no samples" in files.refusal(vcf([], []))
+    assert "no sample has a variant" in files.refusal(vcf([], []))
     assert "line 8: the sample 'F0' is repeated" in files.refusal(vcf(["F0", "F0"], [FIRST]))
 
 

@@ -66,3 +66,14 @@ def test_damaged_workbooks(files):
 def test_workbooks_name_the_extra_they_need(files, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     assert "abcpass[workbooks]" in files.refusal(b"PK\x03\x04")
+
+
+@pytest.mark.parametrize("name", ["frequency (%)", "frequency"])
+def test_cells_that_are_shown_as_percentages(files, name):
+    rows = [[], [None, "gen", name], [None, 0, (0.07, "0%")], [None, 5, (0.405, "0.0%")]]
+    assert files.read(workbook({"a": rows}), depth=1000).counts.tolist() == [[70, 405]]
+
+
+def test_a_percent_sign_that_is_only_printed(files):
+    rows = [["gen", "percent"], [0, (0.5, '0.0"%"')], [5, 30]]
+    assert files.read(workbook({"a": rows}), depth=1000).counts.tolist() == [[5, 300]]

@@ -35,7 +35,7 @@ def _in_rows(table: Table) -> bool:
     first, *others = table.filled_columns()
     across, down = [table.header[column] for column in others], table.distinct(first)
     times_across = len(across) > 1 and all(map(numbers.is_number, across))
-    times_down = len(table.places) > 1 and all(map(numbers.is_number, down))
+    times_down = table.size > 1 and all(map(numbers.is_number, down))
     if times_across and times_down:
         raise table.options.error(
             "both the first row and the first column could be the times; give --format "

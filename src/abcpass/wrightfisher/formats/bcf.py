@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.formats import vcf
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.source import Source
+from abcpass.wrightfisher.formats.vcf_records import Lines
 
 
-def read(path: Path, source: Source, options: ReadOptions) -> Experiment:
+def lines(path: Path, source: Source, options: ReadOptions) -> Lines:
     if not path.is_file():
         raise options.error("BCF cannot be read from a pipe; give a file, or pipe it as VCF")
     # Going through the bytes first applies the limits on size, and finds damage.
     deque(source.chunks, maxlen=0)
     options.unit = "record"
-    return vcf.read_lines(_lines(path, options), options)
-
-
-def _lines(path: Path, options: ReadOptions) -> Iterator[tuple[int, str]]:
     try:
         from cyvcf2 import VCF
     except ImportError:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from abcpass._text import listing
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " "}
+_BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]+)[)\]}>]")
 _CHROM_POS = re.compile(r"(.+?):([0-9]{1,18})(?::[^0-9].*)?")
 
 
@@ -32,6 +33,15 @@ def name_words(name: str) -> list[str]:
     """The words of a column's name in lower case: "MeanYBP" and "mean_ybp" have the same two."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
+def bracketed(name: str) -> list[str]:
+    """What a column's name has in brackets of any kind."""
+    return _BRACKETS.findall(unicodedata.normalize("NFKC", name))
+
+
+def without_brackets(name: str) -> str:
+    return _BRACKETS.sub("", unicodedata.normalize("NFKC", name))
 
 
 def replicate_name(text: str) -> str:

@@ -33,6 +33,8 @@ class Quantity(NamedTuple):
     most: int = MAX_DEPTH
     optional: bool = True
     whole: bool = True
+    #: Whether it is to be rounded, and so is large enough for thousands marks.
+    rounded: bool = False
 
 
 COUNT = Quantity("count")
@@ -50,6 +52,23 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     return bool(_PLAIN.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
+
+
+def is_percentage(text: str) -> bool:
+    return text.endswith("%")
+
+
+def may_have_thousands_mark(text: str) -> bool:
+    return bool(_EITHER_WAY.fullmatch(text))
+
+
+def plain_values(texts: list[str], quantity: Quantity) -> list[float] | None:
+    """The numbers at once, if all are bare digits within range."""
+    joined = "".join(texts)
+    if not (joined.isascii() and joined.isdigit() and all(texts)):
+        return None
+    values = list(map(float, texts))
+    return values if quantity.least <= min(values) and max(values) <= quantity.most else None
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -72,7 +91,7 @@ def parse(text: str, quantity: Quantity, decimal: str | None = ".") -> float:
     if value < quantity.least:
         fault = "is negative" if value < 0 <= quantity.least else f"is below {quantity.least:,}"
     elif value > quantity.most:
-        fault = f"is above {'the limit of ' * quantity.whole}{quantity.most:,}"
+        fault = f"is above {'the limit of ' * (quantity.most > 100)}{quantity.most:,}"
     # The margin lets through what a spreadsheet makes of 0.07 * 100.
     elif quantity.whole and abs(value - round(value)) > 1e-12 * abs(value):
         fault = "is not a whole number"
@@ -84,9 +103,9 @@ def parse(text: str, quantity: Quantity, decimal: str | None = ".") -> float:
 def _value(text: str, quantity: Quantity, decimal: str | None) -> float:
     plain = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", text))
     divisor = 1
-    if not quantity.whole and plain.endswith("%"):
+    if quantity.most <= 100 and plain.endswith("%"):
         plain, divisor = plain[:-1].rstrip(), 100 // quantity.most
-    if quantity.whole and (grouped := _GROUPED.fullmatch(plain)):
+    if (quantity.whole or quantity.rounded) and (grouped := _GROUPED.fullmatch(plain)):
         either_way = _EITHER_WAY.fullmatch(plain)
         if either_way and decimal is None:
             raise BadNumberError(

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from abcpass._text import counted
 from abcpass.errors import InputError
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import dispatch, numbers
 from abcpass.wrightfisher.formats.names import cell_text, clean, quoted
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.regions import parse_region
+from abcpass.wrightfisher.formats.sheet_files import read_sheet
 from abcpass.wrightfisher.formats.subsetting import Subset, finish
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_Path = str | os.PathLike[str]
 _DECIMAL_MARKS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 
 
 def read(
-    source: str | os.PathLike[str] | pd.DataFrame | Experiment,
+    source: _Path | Sequence[_Path] | pd.DataFrame | Experiment,
     *,
     format: str | None = None,
-    samples: str | os.PathLike[str] | pd.DataFrame | None = None,
+    samples: _Path | pd.DataFrame | None = None,
     by: str | None = None,
+    generation_time: float | None = None,
     depth: int | None = None,
     columns: Mapping[str, str] | None = None,
     worksheet: str | None = None,
@@ -44,18 +49,23 @@ def read(
 
     Parameters
     ----------
-    source : path, DataFrame or Experiment
-        The data, in any format of ``docs/formats.md``, plain or gzipped. An Experiment takes only
-        the options that select, from `region` on.
+    source : path, list of paths, DataFrame or Experiment
+        The data, in any format of ``docs/formats.md``, plain or gzipped. Several paths are one for
+        each sample, as iVar and LoFreq write them. An Experiment takes only the options that
+        select, from `region` on.
     format : str, optional
         By default the content decides. One of "long", "wide", "fits", "approxwf", "approxwf-rows",
-        "approxwf-columns", "wfabc", "vcf" and "sync".
+        "approxwf-columns", "wfabc", "vcf", "sync", and "vcf-genotypes", which counts GT even
+        where there are read counts.
     samples : path or DataFrame, optional
-        A sample sheet: the columns sample and generation, and if wanted replicate and pool_size.
-        Without one, the samples' names must give their generations, as ``F10_R2`` does.
+        A sample sheet: the columns sample and generation, and if wanted replicate, pool_size and
+        coverage. Without one, the samples' names must give their generations, as ``F10_R2`` does.
     by : str, optional
         A column of the table or the sample sheet that sorts replicates into groups, such as
         treatments. Each group gets its own s and ne, and the first is the default reference.
+    generation_time : float, optional
+        The hours, days or years that a generation takes, in the unit of the data's times. Times
+        before the present count backwards.
     depth : int, optional
         The reads or gene copies behind every sample, where the data do not say.
     columns : mapping of str to str, optional
@@ -104,8 +114,15 @@ def read(
         min_depth=_whole(min_depth, "--min-depth", 0),
         max_depth=_whole(max_depth, "--max-depth", 1),
     )
+    paths = _paths(source)
+    if isinstance(source, Experiment):
+        name = source.source
+    else:
+        name = _name(paths[0] if paths else source, "the data")
+        name += f" and {counted(len(paths) - 1, 'other file')}" * (len(paths) > 1)
     options = ReadOptions(
-        name=source.source if isinstance(source, Experiment) else _name(source, "the data"),
+        name=name,
+        generation_time=_positive(generation_time, "--generation-time"),
         depth=_whole(depth, "--depth", 1),
         columns=columns or {},
         by=None if by is None else clean(str(by)),
@@ -126,19 +143,22 @@ def read(
             encoding,
             decimal,
         )
-        if any(option is not None for option in given):
+        if any(option is not None for option in (*given, generation_time)):
             raise InputError("an Experiment is read already, and takes only options that select")
         whole = subset == Subset() and not options.regions
         return source if whole else finish(source, subset, options)
 
     if samples is not None:
-        from abcpass.wrightfisher.formats.sheet_files import read_sheet
-
         _name(samples, "the sample sheet")
         options.sheet = read_sheet(samples, options)
+    if paths and isinstance(samples, str | os.PathLike | None):
+        given_flags = {"format": format, "samples": samples, "decimal": decimal}
+        options.command = (*map(str, paths), *_flags(given_flags, options))
     try:
-        if isinstance(source, str | os.PathLike):
-            experiment = dispatch.read_file(Path(source), format, options)
+        if len(paths) > 1:
+            experiment = dispatch.read_files([*map(Path, paths)], format, options)
+        elif paths:
+            experiment = dispatch.read_file(Path(paths[0]), format, options)
         else:
             experiment = dispatch.read_frame(source, format, options)
         if depth is not None and not options.used_depth:
@@ -146,6 +166,25 @@ def read(
         return finish(experiment, subset, options)
     except MemoryError:
         raise options.error("there is not enough memory to read it") from None
+
+
+def _paths(source: Any) -> list[_Path]:
+    """The paths in a source, which are none unless it is one or a collection of them."""
+    if isinstance(source, str | os.PathLike):
+        return [source]
+    paths = list(source) if isinstance(source, list | tuple | Iterator) else None
+    if paths == []:
+        raise InputError("the list of files is empty")
+    return paths if paths and all(isinstance(x, str | os.PathLike) for x in paths) else []
+
+
+def _flags(given: dict[str, Any], options: ReadOptions) -> list[str]:
+    """The options that decide how a header is read, as words of a command."""
+    names = ("by", "generation_time", "depth", "worksheet", "encoding")
+    pairs = [*given.items(), *((name, getattr(options, name)) for name in names)]
+    pairs += [("column", f"{role}={name}") for role, name in options.columns.items()]
+    flags = ((f"--{name.replace('_', '-')}", str(x)) for name, x in pairs if x is not None)
+    return [word for flag in flags for word in flag]
 
 
 def _name(source: object, what: str) -> str:
@@ -163,6 +202,12 @@ def _name(source: object, what: str) -> str:
 def _texts(values: Any) -> list[str]:
     several = isinstance(values, Iterable) and not isinstance(values, str)
     return [clean(cell_text(value)) for value in (values if several else [values])]
+
+
+def _positive(value: Any, flag: str) -> float | None:
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{flag} is a number above 0, not {value!r}")
+    return None if value is None else float(value)
 
 
 def _whole(value: Any, flag: str, least: int) -> int | None:

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 from abcpass._text import counted
 from abcpass.wrightfisher.formats import groups
@@ -25,6 +26,8 @@ class Sheet:
     places: list[object]
     #: For each column that has no role, its cells.
     unused: Mapping[str, list[str]] = field(default_factory=dict)
+    #: By sample, a file of depths along the genome, or one depth for all of it.
+    coverages: Mapping[str, Path | int] = field(default_factory=dict)
     named: bool = True
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
@@ -16,6 +17,9 @@ from abcpass.wrightfisher.formats.read_options import ReadOptions
 
 CHUNK = 2**20
 _OTHER_PACKERS = {b"BZh91AY": "bzip2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+#: From the SAM specification, section 4.1.
+_BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 class Source:
@@ -43,12 +47,13 @@ class _Counted(io.RawIOBase):
     """A file whose first bytes were taken already, and the number of bytes given out."""
 
     def __init__(self, taken: bytes, file: BinaryIO) -> None:
-        self.taken, self.file, self.given = taken, file, 0
+        self.taken, self.file, self.given, self.end = taken, file, 0, b""
 
     def read(self, size: int = -1, /) -> bytes:
         data, self.taken = self.taken[:size], self.taken[size:]
         data += self.file.read(size - len(data))
         self.given += len(data)
+        self.end = (self.end + data[-len(_BGZF_END) :])[-len(_BGZF_END) :]
         return data
 
 
@@ -58,9 +63,9 @@ def _chunks(path: Path, options: ReadOptions) -> Generator[bytes]:
         if path.stat().st_size > limits.MAX_UNPACKED:
             raise options.error(too_large)
         with path.open("rb") as file:
-            mark = file.read(2)
+            mark = file.read(14)
             packed = _Counted(mark, file)
-            stream = gzip.GzipFile(fileobj=packed, mode="rb") if mark == b"\x1f\x8b" else packed
+            stream = gzip.GzipFile(fileobj=packed, mode="rb") if mark[:2] == b"\x1f\x8b" else packed
             size = 0
             while chunk := stream.read(CHUNK):
                 size += len(chunk)
@@ -72,6 +77,9 @@ def _chunks(path: Path, options: ReadOptions) -> Generator[bytes]:
                         "its size; if it is sound, unpack it first"
                     )
                 yield chunk
+            # Cut between two blocks, BGZF is still sound gzip.
+            if _BGZF_START.match(mark) and packed.end != _BGZF_END:
+                raise options.error("the file is cut short: the block that ends BGZF is missing")
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise options.error("the gzip file is damaged or cut short") from error
     except OSError as error:

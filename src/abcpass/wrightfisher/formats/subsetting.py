@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from abcpass._text import counted
 from abcpass.errors import InputError
 from abcpass.wrightfisher.experiment import MAX_GENERATIONS, Experiment
+from abcpass.wrightfisher.formats.allele_coding import coding_warning
 from abcpass.wrightfisher.formats.groups import SHARING_HINT
 from abcpass.wrightfisher.formats.names import listed, quoted
 from abcpass.wrightfisher.formats.read_options import ReadOptions
@@ -40,18 +41,24 @@ def finish(experiment: Experiment, subset: Subset, options: ReadOptions) -> Expe
         experiment = _in_regions(experiment, options)
     if not len(experiment.loci):
         raise options.error("the file has no sites")
+    # An Experiment that has notes was read before, and has been looked at whole.
+    if not experiment.notes and (warning := coding_warning(experiment)):
+        options.warn(warning)
     columns = _chosen_columns(experiment, subset, options)
     if not columns.all():
         options.note(f"Kept {columns.sum():,} of {counted(len(columns), 'sample')}.")
         experiment = _take_columns(experiment, columns)
-    _check_times(experiment, options, "is selected" if not columns.all() else "is given")
+    if options.is_one_sample:
+        options.warn("This is one sample. For a time series, give a file for each time point.")
+    else:
+        _check_times(experiment, options, "is selected" if not columns.all() else "is given")
     if options.by is not None:
         experiment = replace(experiment, grouped_by=options.by)
     _check_groups(experiment, options)
     if subset.min_depth is not None or subset.max_depth is not None:
         experiment = _filter_depths(experiment, subset, options)
     _account(experiment, options)
-    warnings = dict.fromkeys([*experiment.warnings, *options.warnings])
+    warnings = [*experiment.warnings, *options.warnings]
     return replace(experiment, notes=(*experiment.notes, *options.notes), warnings=(*warnings,))
 
 

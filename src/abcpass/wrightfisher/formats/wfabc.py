@@ -16,6 +16,7 @@ from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.sample_mapping import Sample, SampleMapping
 from abcpass.wrightfisher.formats.sample_names import refuse_sheet
 from abcpass.wrightfisher.formats.text import TextFile
+from abcpass.wrightfisher.formats.times import TimeUnit, to_generations
 
 _SIZES = re.compile(r'[\s"]*([0-9]{1,18})(?:[^\w.-]+|[^0-9.-])([0-9]{1,18})\W*')
 _SEPARATOR = re.compile(r"[0-9] *([^0-9.eE ])")
@@ -41,7 +42,8 @@ def read(text: TextFile, options: ReadOptions) -> Experiment:
     generations = _Lines(options, times).values(number, line, numbers.GENERATION)
     if repeat := first_repeat(generations):
         raise options.error(f"the sample at time {generations[repeat[0]]} is repeated", number)
-    mapping = SampleMapping(Sample(i, generation) for i, generation in enumerate(generations))
+    whole = to_generations(generations, TimeUnit(), "each time", options, number)
+    mapping = SampleMapping(Sample(i, generation) for i, generation in enumerate(whole))
 
     reader, values, places = _Lines(options, times), array("i"), array("q")
     for number, line in lines:

@@ -23,7 +23,7 @@ class AlleleRows:
     ) -> None:
         self.table, self.layout, self.loci, self.samples = table, layout, loci, samples
         names, ranks = np.unique(text_array(labels.names), return_inverse=True)
-        self.owners = np.broadcast_to(loci.numbers[:, 0], labels.numbers.shape)
+        self.owners = np.broadcast_to(loci.numbers.of()[:, 0], labels.numbers.shape)
         pairs, rows = np.unique(
             self.owners * len(names) + ranks[labels.numbers], return_inverse=True
         )

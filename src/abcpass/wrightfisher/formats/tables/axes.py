@@ -14,12 +14,26 @@ from abcpass.wrightfisher.formats.sample_mapping import ONLY_REPLICATE, Sample, 
 from abcpass.wrightfisher.formats.sample_names import named_samples, refuse_sheet
 from abcpass.wrightfisher.formats.tables.layout import Layout
 from abcpass.wrightfisher.formats.tables.table import Labels, Table, first_appearances
+from abcpass.wrightfisher.formats.times import column_times
+
+SAMPLE_ROLES = ("generation", "sample", "replicate", "group")
+
+
+class Numbers(NamedTuple):
+    """The number of a locus, or of a sample, for each count in a table."""
+
+    #: By kind of row and by group of columns. An axis that makes no difference has length 1.
+    by_kind: NDArray[np.intp]
+    #: The kind of each row.
+    kinds: NDArray
+
+    def of(self, rows: slice = slice(None)) -> NDArray[np.intp]:
+        return self.by_kind[self.kinds[rows]] if len(self.by_kind) > 1 else self.by_kind
 
 
 class Loci(NamedTuple):
     names: NDArray[np.object_]
-    #: By row and group, or by one of them with the other axis of length 1.
-    numbers: NDArray[np.intp]
+    numbers: Numbers
     places: tuple[NDArray, NDArray] | None = None
 
 
@@ -27,10 +41,23 @@ class Samples(NamedTuple):
     mapping: SampleMapping
     #: For messages.
     descriptions: list[str]
-    numbers: NDArray[np.intp]
+    numbers: Numbers
+
+
+_Found = tuple[NDArray[np.object_], NDArray[np.intp], tuple[NDArray, NDArray] | None]
 
 
 def find_loci(table: Table, layout: Layout) -> Loci:
+    columns = [layout.roles[role] for role in ("locus", "chrom", "pos") if role in layout.roles]
+    if layout.axis != "locus" and layout.roles.keys() & {"locus", "pos"}:
+        table, kinds = table.distinct_rows(columns)
+    else:
+        kinds = np.arange(table.size)
+    names, by_kind, places = _loci(table, layout)
+    return Loci(names, Numbers(by_kind, kinds), places)
+
+
+def _loci(table: Table, layout: Layout) -> _Found:
     roles, options = layout.roles, table.options
     if layout.axis == "locus":
         names = [group.label for group in layout.groups]
@@ -39,41 +66,39 @@ def find_loci(table: Table, layout: Layout) -> Loci:
         if repeat := first_repeat(names):
             cause = f"the locus {quoted(names[repeat[0]])} is repeated"
             raise options.error(cause, table.header_place)
-        return Loci(text_array(names), np.arange(len(names))[None])
+        return text_array(names), np.arange(len(names))[None], None
     if "locus" in roles:
         hint = " (pandas reads NA as missing unless keep_default_na=False)"
         labels = table.labels(roles["locus"], "locus", hint * (options.unit == "index"))
         _warn_of_twins(labels.names, "loci", table)
-        return Loci(
-            text_array(labels.names), labels.numbers[:, None], _places(table, roles, labels)
-        )
+        return (text_array(labels.names), labels.numbers[:, None], _places(table, roles, labels))
     if "pos" in roles:
         return _loci_by_position(table, roles)
     if layout.axis is None:
-        return Loci(numbered(1), np.zeros((1, 1), np.intp))
-    if "replicate" in roles:
+        return numbered(1), np.zeros((1, 1), np.intp), None
+    if roles.keys() & {"replicate", "group"}:
         cause = "no column names the loci; give one with --column locus=NAME"
         raise options.error(cause, table.header_place)
-    return Loci(numbered(len(table.places)), np.arange(len(table.places))[:, None])
+    return numbered(table.size), np.arange(table.size)[:, None], None
 
 
-def _loci_by_position(table: Table, roles: dict[str, int]) -> Loci:
+def _loci_by_position(table: Table, roles: dict[str, int]) -> _Found:
     positions = table.numbers(roles["pos"], numbers.POSITION).astype(np.int64)
     firsts, rows = first_appearances(positions)
     if "chrom" not in roles:
-        return Loci(text_array(map(str, positions[firsts])), rows[:, None])
+        return text_array(map(str, positions[firsts])), rows[:, None], None
     labels = table.labels(roles["chrom"], "chromosome")
     _warn_of_twins(labels.names, "chromosomes", table)
     firsts, rows = first_appearances(rows * len(labels.names) + labels.numbers)
     places = text_array(labels.names)[labels.numbers[firsts]], positions[firsts]
-    return Loci(text_array(map("{}:{}".format, *places)), rows[:, None], places)
+    return text_array(map("{}:{}".format, *places)), rows[:, None], places
 
 
 def _places(table: Table, roles: dict[str, int], loci: Labels) -> tuple[NDArray, NDArray] | None:
     """The chromosomes and positions of loci that have names of their own."""
     if "chrom" not in roles:
         return None
-    labels, positions = table.labels(roles["chrom"]), np.zeros(len(table.places))
+    labels, positions = table.labels(roles["chrom"]), np.zeros(table.size)
     if "pos" in roles:
         quantity = numbers.POSITION._replace(optional=True)
         positions = np.nan_to_num(table.numbers(roles["pos"], quantity))
@@ -91,6 +116,8 @@ def _places(table: Table, roles: dict[str, int], loci: Labels) -> tuple[NDArray,
 
 def find_samples(table: Table, layout: Layout) -> Samples:
     roles, options = layout.roles, table.options
+    columns = [i for role, i in roles.items() if role in SAMPLE_ROLES]
+    table, kinds = table.distinct_rows(columns)
     replicates = Labels([ONLY_REPLICATE], np.zeros((1, 1), np.intp))
     if layout.axis == "replicate":
         labels = [group.label for group in layout.groups]
@@ -102,11 +129,10 @@ def find_samples(table: Table, layout: Layout) -> Samples:
 
     if "generation" in roles:
         refuse_sheet(options)
-        generations = table.numbers(roles["generation"], numbers.GENERATION)
-        distinct, rows = np.unique(generations, return_inverse=True)
-        times = Labels([str(int(generation)) for generation in distinct], rows[:, None])
+        distinct, rows = column_times(table, roles["generation"])
+        times = Labels(list(map(str, distinct)), rows[:, None])
         limits.check_size(options.name, 1, len(times.names))
-        uses = [Sample(i, int(generation)) for i, generation in enumerate(distinct)]
+        uses = [Sample(i, generation) for i, generation in enumerate(distinct)]
         descriptions = [f"generation {name}" for name in times.names]
     else:
         if layout.axis == "sample":
@@ -126,17 +152,17 @@ def find_samples(table: Table, layout: Layout) -> Samples:
             cause = f"both the samples and the column {name} give replicates; remove one of them"
             raise options.error(cause, table.header_place)
         del roles["replicate"]
-    numbers_ = times.numbers
+    by_kind = times.numbers
     if layout.axis == "replicate" or "replicate" in roles:
-        uses, descriptions, numbers_ = _split(uses, descriptions, numbers_, "replicate", replicates)
+        uses, descriptions, by_kind = _split(uses, descriptions, by_kind, "replicate", replicates)
     if "group" in roles:
         names, rows = table.groups(roles["group"])
         by_group = Labels(names, rows[:, None])
-        uses, descriptions, numbers_ = _split(uses, descriptions, numbers_, "group", by_group)
+        uses, descriptions, by_kind = _split(uses, descriptions, by_kind, "group", by_group)
         uses = groups.share_out(sorted(uses, key=lambda use: names.index(use.group)))
         uses = groups.with_unique_replicates(uses, table.header[roles["group"]], options)
     limits.check_size(options.name, 1, len(descriptions))
-    return Samples(SampleMapping(uses), descriptions, numbers_)
+    return Samples(SampleMapping(uses), descriptions, Numbers(by_kind, kinds))
 
 
 def _split(

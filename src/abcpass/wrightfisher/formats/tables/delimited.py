@@ -5,23 +5,38 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, repeat
 
 from abcpass.wrightfisher.formats import limits
-from abcpass.wrightfisher.formats.names import quoted
+from abcpass.wrightfisher.formats.names import clean, quoted
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.tables import header
-from abcpass.wrightfisher.formats.tables.table import Row, Table, build_table
+from abcpass.wrightfisher.formats.tables.building import TableBuilder
+from abcpass.wrightfisher.formats.tables.table import Row, Table
 from abcpass.wrightfisher.formats.text import Block, TextFile
 
 #: In order of preference. None stands for any run of white space.
 _SEPARATORS = ("\t", ";", ",", "|", None)
 _ROWS_COMPARED = 10
+_MOST_LINES_IN_A_ROW = 5
+_APPROXWF_ROW = re.compile(r"\s*\S+(\s+[0-9]+/[0-9]+)+\s*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _NUMBERS_IN_ONE_CELL = re.compile(r"(?:^|\t)[0-9./]+ +[0-9]")
 
 
 def read_table(text: TextFile, options: ReadOptions) -> Table:
+    table = read_table_or_header(text, options)
+    table.require_rows()
+    return table
+
+
+def read_columns(text: TextFile, options: ReadOptions, only: list[int]) -> Table:
+    """Some columns of a table with tabs whose header comes first, as a tool writes it."""
+    number, line = text.head[0]
+    return _collect(text, (number, [*map(clean, line.split("\t"))]), "\t", options, only)
+
+
+def read_table_or_header(text: TextFile, options: ReadOptions) -> Table:
     for number, line in text.head:
         if len(line) > limits.MAX_COLUMNS and max(map(line.count, "\t;,| ")) >= limits.MAX_COLUMNS:
             cause = f"the table has more than the limit of {limits.MAX_COLUMNS:,} columns"
@@ -30,20 +45,54 @@ def read_table(text: TextFile, options: ReadOptions) -> Table:
     near = text.head[: index + 1 + _ROWS_COMPARED]
     rows = [(number, _split(line, separator)) for number, line in near]
     names = header.finished_header(rows[:index], rows[index], rows[index + 1 :], options)
-    below = _rows(text.blocks(names[0] + 1), separator, options)
-    return build_table(options, names, below, "." if separator == "," else None)
+    return _collect(text, names, separator, options)
+
+
+def _collect(
+    text: TextFile,
+    names: Row,
+    separator: str | None,
+    options: ReadOptions,
+    only: list[int] | None = None,
+) -> Table:
+    builder, blocks = TableBuilder(options, names, only), text.blocks(names[0] + 1)
+    for first, lines in blocks:
+        if cells := _regular_cells(lines, separator, len(names[1])):
+            builder.add_cells(range(first, first + len(lines)), cells)
+        else:
+            # An open quote may take in lines of the next block.
+            is_open = any(line.count('"') % 2 for line in lines[-_MOST_LINES_IN_A_ROW:])
+            rest = blocks if is_open else ()
+            builder.add_rows(_rows(chain([(first, lines)], rest), separator, options))
+    return builder.table("." if separator == "," else None)
+
+
+def _regular_cells(lines: list[str], separator: str | None, width: int) -> list[str] | None:
+    """All cells at once, if each line has the header's width and quotes only wrap plain cells."""
+    if separator is None or set(map(str.count, lines, repeat(separator))) != {width - 1}:
+        return None
+    text = separator.join(lines)
+    if '"' in text:
+        parts = text.split('"')
+        opening = text.count(f'{separator}"') + text.startswith('"')
+        if 2 * opening + 1 != len(parts) or separator in "".join(parts[1::2]):
+            return None
+        text = "".join(parts)
+    return text.split(separator)
 
 
 def _find_header(lines: list[str], options: ReadOptions) -> tuple[int, str | None]:
     """The line that has most names of columns and is as wide as those below, and its separator."""
     # Of very long lines, as ApproxWF's can be, the first few must do.
     judged = lines if sum(map(len, lines)) < 10**6 else lines[:3]
+    if _is_approxwf(judged):
+        return 0, None
     best, found = (False, 0), None
     for index, line in enumerate(judged):
         separators: Sequence[str | None]
         separators = [mark for mark in _SEPARATORS if mark and mark in line] or [None]
         merits = {mark: header.merit(_split(line, mark), options) for mark in separators}
-        if "\t" in line and " " in line:
+        if "\t" in line:
             merits[None] = header.merit(_split(line, None), options)
         if not any(merits.values()):
             continue
@@ -64,6 +113,14 @@ def _find_header(lines: list[str], options: ReadOptions) -> tuple[int, str | Non
         f"the format is not known: the file begins with {quoted(lines[0])}, and has no header "
         "with columns such as locus, generation, count and depth"
     )
+
+
+def _is_approxwf(lines: list[str]) -> bool:
+    """In this format, tabs and spaces may mix on any line."""
+    names, *rows = lines[:3]
+    if names.split()[0] != "time" or not rows or not all(map(_APPROXWF_ROW.fullmatch, rows)):
+        return False
+    return len({len(line.split()) for line in lines}) == 1
 
 
 def _fits(line: str, below: list[str], separator: str | None) -> bool:
@@ -111,6 +168,6 @@ def _quoted_row(
         cells = next(reader)
     except csv.Error:
         cells = None
-    if cells is None or reader.line_num > 5 or cells[-1].endswith("\n"):
+    if cells is None or reader.line_num > _MOST_LINES_IN_A_ROW or cells[-1].endswith("\n"):
         raise options.error("a quotation mark is not closed", number)
     return cells

@@ -8,7 +8,11 @@ import numpy as np
 
 from abcpass.wrightfisher.formats.names import cell_text, clean
 from abcpass.wrightfisher.formats.read_options import ReadOptions
-from abcpass.wrightfisher.formats.tables.table import Table, without_other_rows
+from abcpass.wrightfisher.formats.tables.building import without_other_rows
+from abcpass.wrightfisher.formats.tables.cells import Block, Cells
+from abcpass.wrightfisher.formats.tables.table import Table
+
+_ROWS_AT_ONCE = 50_000
 
 
 def read_table(frame: Any, options: ReadOptions) -> Table:
@@ -34,8 +38,9 @@ def read_table(frame: Any, options: ReadOptions) -> Table:
             numbers, distinct = values.astype(str).factorize()
         codes[:, column] = np.where(numbers < 0, 0, numbers + len(texts))
         texts += [clean(cell_text(value)) for value in distinct]
-    table = Table(options, header, None, texts, codes, frame.index.to_numpy(), ".")
-    return without_other_rows(table)
+    index, starts = frame.index.to_numpy(), range(0, len(codes), _ROWS_AT_ONCE)
+    blocks = [Block.of(index[i : i + _ROWS_AT_ONCE], codes[i : i + _ROWS_AT_ONCE]) for i in starts]
+    return without_other_rows(Table(options, header, None, texts, Cells(blocks, len(header)), "."))
 
 
 def _column_name(label: Any, levels: list[Any]) -> str:

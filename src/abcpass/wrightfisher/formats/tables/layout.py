@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from abcpass.errors import InputError
-from abcpass.wrightfisher.formats.names import listed, quoted
-from abcpass.wrightfisher.formats.sample_names import parse_name
+from abcpass.wrightfisher.formats import numbers, times
+from abcpass.wrightfisher.formats.names import bracketed, listed, name_words, quoted
+from abcpass.wrightfisher.formats.sample_names import parse_time
 from abcpass.wrightfisher.formats.tables import roles
+from abcpass.wrightfisher.formats.tables.header_faults import HeaderFaults
 from abcpass.wrightfisher.formats.tables.table import Table
 
 _PLAIN = ("count", "depth")
@@ -20,6 +21,13 @@ _ENOUGH = (
     ("frequency", "depth"),
     ("frequency",),
 )
+_OR_ELSE = {
+    "generation": ", and if it is in hours or days add --generation-time",
+    "depth": ", or give every sample's with --depth",
+}
+#: Words in brackets that make a number something else than reads, a share or a base pair.
+_SCALES = {"k", "thousand", "thousands", "million", "millions", "log", "ln", "ppm", "mille"}
+_SCALES |= {"kb", "kbp", "mb", "mbp", "cm"}
 
 
 class Group(NamedTuple):
@@ -27,6 +35,8 @@ class Group(NamedTuple):
 
     label: str
     columns: dict[str, int]
+    #: Further measures of the same sample, which must agree with these.
+    others: Mapping[str, int] = {}
 
 
 class Layout(NamedTuple):
@@ -41,42 +51,77 @@ class Layout(NamedTuple):
 
 
 def find_layout(table: Table, format: str | None) -> Layout:
-    found = roles.assign(table)
+    faults = HeaderFaults(table)
+    found = roles.assign(table, faults)
     measures = {role: found.pop(role) for role in roles.MEASURES if role in found}
+    settle_times(found, table)
+    if "pos" not in found or ("locus" in found and "chrom" not in found):
+        found.pop("pos", None)
+    if not measures and roles.describes_samples(table.header):
+        cause = "this is a sample sheet, with no counts; give it with --samples, after the data"
+        raise table.options.error(cause)
+    if format == "fits":
+        measures = {role: i for role, i in measures.items() if role in ("frequency", "depth")}
+    layout = _long_or_wide(table, found, measures, format, faults)
+    if layout is None:
+        _ask_for_columns(table, found, measures, format, faults)
+        layout = Layout(found, [Group("", measures)])
+    elif any(_lacks_depth(group, layout, table) for group in layout.groups):
+        _ask_for_depth(table, layout.groups[0], faults)
+    check_units(table, layout, faults)
+    if faults and layout.axis is None and not found.keys() & {"locus", "pos"}:
+        texts = _spare_columns(table, layout.columns(), "text")
+        if texts and "locus" not in table.options.columns:
+            faults.ask_for_column("no column names the loci; give one", "locus", texts[0])
+    faults.check()
+    return layout
+
+
+def settle_times(found: dict[str, int], table: Table) -> None:
+    """Keep one source of times: a sheet, or else a column of them, or else samples' names."""
     if (sheet := table.options.sheet) and "sample" in found:
         found.pop("generation", None)
         if sheet.has_replicates:
             found.pop("replicate", None)
     elif "generation" in found:
         found.pop("sample", None)
-    if "pos" not in found or ("locus" in found and "chrom" not in found):
-        found.pop("pos", None)
-    timed = "generation" in found or "sample" in found
-    if not measures and roles.describes_samples(table.header):
-        cause = "this is a sample sheet, with no counts; give it with --samples, after the data"
-        raise table.options.error(cause)
-    if format == "fits":
-        measures = {role: i for role, i in measures.items() if role in ("frequency", "depth")}
 
+
+def _long_or_wide(
+    table: Table,
+    found: dict[str, int],
+    measures: dict[str, int],
+    format: str | None,
+    faults: HeaderFaults,
+) -> Layout | None:
+    timed = "generation" in found or "sample" in found
     if format != "wide" and timed and (chosen := _choose(measures, found, table)):
-        return Layout(found, [Group("", chosen)])
-    if format not in ("long", "fits") and len(measures) < 2:
-        named = "locus" in found or "pos" in found
-        axis = "sample" if not timed else "replicate" if named else "locus"
-        taken = {*found.values(), *measures.values()}
-        free = [i for i in table.filled_columns() if i not in taken]
-        groups = _paired(table, free, found, axis)
-        if not groups and not (timed and measures):
-            groups = _single(table, free, axis)
-        if groups and axis not in found:
-            layout = Layout(found, groups, axis)
-            if axis == "sample" and not named:
-                _name_loci_by_first_column(table, layout)
-            return layout
-        ratios = [i for i in table.filled_columns() if table.kind(i) == "ratio"]
-        if timed and len(ratios) == 1:
-            return Layout(found, [Group("", {"ratio": ratios[0]})])
-    raise _lacking(table, measures, timed, format)
+        return Layout(found, [_group("", chosen, measures)])
+    if format in ("long", "fits") or len(measures) > 1:
+        return None
+    named = "locus" in found or "pos" in found
+    axis = "sample" if not timed else "replicate" if named else "locus"
+    taken = {*found.values(), *measures.values()}
+    free = [i for i in table.filled_columns() if i not in taken]
+    groups = _paired(table, free, found, axis, faults)
+    # With a row for each generation, no generation comes twice unless replicates do.
+    repeats = (
+        axis == "locus" and "generation" in found and not found.keys() & {"replicate", "group"}
+    )
+    repeats = repeats and len(table.distinct(found["generation"])) < table.size
+    if not groups and not (timed and measures) and not repeats:
+        groups = _single(table, free, axis)
+    if groups and axis not in found:
+        layout = Layout(found, groups, axis)
+        if axis == "sample" and not named:
+            _name_loci_by_first_column(table, layout)
+        return layout
+    ratios = [i for i in table.filled_columns() if table.kind(i) == "ratio"]
+    return Layout(found, [Group("", {"ratio": ratios[0]})]) if timed and len(ratios) == 1 else None
+
+
+def _group(label: str, chosen: dict[str, int], measures: dict[str, int]) -> Group:
+    return Group(label, chosen, {role: i for role, i in measures.items() if role not in chosen})
 
 
 def _choose(measures: dict[str, int], found: Collection[str], table: Table) -> dict[str, int]:
@@ -94,10 +139,12 @@ def _choose(measures: dict[str, int], found: Collection[str], table: Table) -> d
 
 def _is_sample(label: str, table: Table) -> bool:
     sheet = table.options.sheet
-    return bool(parse_name(label) or (sheet and label in sheet.name_set))
+    return bool(parse_time(label, table.options) or (sheet and label in sheet.name_set))
 
 
-def _paired(table: Table, free: list[int], found: Collection[str], axis: str) -> list[Group]:
+def _paired(
+    table: Table, free: list[int], found: Collection[str], axis: str, faults: HeaderFaults
+) -> list[Group]:
     """Groups from names such as count_10 and depth_10."""
     labelled: dict[str, tuple[str, dict[str, int]]] = {}
     for column in free:
@@ -107,23 +154,42 @@ def _paired(table: Table, free: list[int], found: Collection[str], axis: str) ->
             if columns.setdefault(measure, column) != column:
                 cause = f"the {measure} of the {axis} {quoted(label)} is repeated"
                 raise table.options.error(cause, table.header_place)
-    groups = []
+    groups, incomplete = [], {}
     for label, columns in labelled.values():
         # A locus called mut1 is not the count of locus 1.
         if axis == "locus" and set(columns) == {"count"}:
             continue
         if chosen := _choose(columns, found, table):
-            groups.append(Group(label, chosen))
+            groups.append(_group(label, chosen, columns))
         elif axis == "sample" and _is_sample(label, table):
-            lacks = "count" if "depth" in columns or "ref_count" in columns else "depth"
-            cause = f"the sample {quoted(label)} has no column for its {lacks}"
-            raise table.options.error(cause, table.header_place)
+            incomplete[label] = columns
+    if incomplete:
+        _tell_of_incomplete(incomplete, table, free, faults)
     # One depth for all must not stand in for a column that was lost.
     if len(without := [group for group in groups if len(group.columns) == 1]) < len(groups):
         for group in without[:1]:
             cause = f"the {axis} {quoted(group.label)} has no column for its depth"
             raise table.options.error(cause, table.header_place)
     return groups
+
+
+def _tell_of_incomplete(
+    samples: dict[str, dict[str, int]], table: Table, free: list[int], faults: HeaderFaults
+) -> None:
+    (label, columns), *others = samples.items()
+    role, column = next(iter(columns.items()))
+    lacks = "count" if "depth" in columns or "ref_count" in columns else "depth"
+    more = f", nor has {listed([name for name, _ in others])}" * bool(others)
+    unknown = [table.header[i] for i in free if not roles.split(table.header[i])]
+    faults.add(
+        f"the sample {quoted(label)} has no column for its {lacks}{more}: "
+        f"{quoted(table.header[column])} is read as its {role}"
+        + f", and {listed(unknown)} as nothing"
+        * bool(unknown)
+        + ". Name each sample's columns as count_10 and depth_10, where 10 is its generation or a "
+        "name that --samples lists"
+    )
+    faults.check()
 
 
 def _single(table: Table, free: list[int], axis: str) -> list[Group]:
@@ -141,7 +207,27 @@ def _single(table: Table, free: list[int], axis: str) -> list[Group]:
             groups.append(Group(label, {"ratio": column}))
         elif kind == "number" and axis == "locus" and not ratios:
             groups.append(Group(label, {"frequency": column}))
+    if groups and not ratios and _hold_counts(table, [g.columns["frequency"] for g in groups]):
+        return [Group(label, {"count": columns["frequency"]}) for label, columns, _ in groups]
     return groups
+
+
+def _hold_counts(table: Table, columns: list[int]) -> bool:
+    """Whether columns with no word for their measure have whole numbers, some of them above 1."""
+    texts = [text for text in table.distinct(columns) if not numbers.is_missing(text)]
+    values = numbers.plain_values([text.removesuffix(".0") for text in texts], numbers.COUNT)
+    if (
+        not values
+        or max(values) <= 1
+        or any(roles.IN_PERCENT.search(table.header[i]) for i in columns)
+    ):
+        return False
+    if max(values) <= 100 < (table.options.depth or 0):
+        table.options.warn(
+            "The cells are whole numbers up to 100, and are read as counts. If they are "
+            "percentages, write % after each."
+        )
+    return True
 
 
 def _name_loci_by_first_column(table: Table, layout: Layout) -> None:
@@ -150,23 +236,74 @@ def _name_loci_by_first_column(table: Table, layout: Layout) -> None:
         layout.roles["locus"] = first
 
 
-def _lacking(
-    table: Table, measures: Collection[str], timed: bool, format: str | None
-) -> InputError:
+def _lacks_depth(group: Group, layout: Layout, table: Table) -> bool:
+    # The rows of a locus's alleles can add up to a depth.
+    lone = {"frequency"} if "allele" in layout.roles else {"frequency", "count"}
+    return set(group.columns) <= lone and not table.options.depth
+
+
+def _ask_for_depth(table: Table, group: Group, faults: HeaderFaults) -> None:
+    role, column = next(iter(group.columns.items()))
+    faults.add(
+        f"the column {quoted(table.header[column])} is taken for "
+        f"{'counts' if role == 'count' else 'frequencies'}, which have no depths; give the number "
+        "of reads or gene copies behind each with --depth, or add columns called count and depth",
+        "--depth",
+        "N",
+    )
+
+
+def check_units(table: Table, layout: Layout, faults: HeaderFaults) -> None:
+    options = table.options
+    if "generation" in layout.roles and not options.generation_time:
+        name = table.header[layout.roles["generation"]]
+        if (unit := times.unit_of(name)).needs_converting and "generation" not in options.columns:
+            cause = times.request_for_generation_time(f"the column {quoted(name)}", unit)
+            hint = ", or take them for generations with --column generation=NAME"
+            faults.add(cause + hint, "--generation-time", "T")
+    scaled = [layout.roles["pos"]] if "pos" in layout.roles else []
+    for column in scaled + [i for group in layout.groups[:1] for i in group.columns.values()]:
+        name = table.header[column]
+        if _SCALES.intersection(name_words(" ".join(bracketed(name)))) or "\u2030" in name:
+            faults.add(f"the column {quoted(name)} has a unit; multiply it out, and rename it")
+
+
+def _spare_columns(table: Table, taken: Collection[int], kind: str) -> list[int]:
+    return [i for i in table.filled_columns() if i not in taken and table.kind(i) == kind]
+
+
+def _ask_for_columns(
+    table: Table,
+    found: dict[str, int],
+    measures: dict[str, int],
+    format: str | None,
+    faults: HeaderFaults,
+) -> None:
+    """Name each role that a long table lacks, and the spare column that is likeliest to have it."""
     among = f"among {listed([name for name in table.header if name])}"
-    if not timed and (measures or format in ("long", "fits")):
-        cause = (
-            f"no column gives the generation {among}; name it with --column generation=NAME, or "
-            "for days or passages give --column sample=NAME and their generations with --samples"
-        )
-    elif format == "wide" or not (timed or measures):
-        cause = (
+    timed = "generation" in found or "sample" in found
+    spare = _spare_columns(table, {*found.values(), *measures.values()}, "number")
+    if format == "wide" or not (timed or measures or format or len(spare) == 3):
+        faults.add(
             f"found no counts {among}. A long table has the columns locus, generation, count and "
             "depth; a wide one has pairs such as count_10 and depth_10, or samples that --samples "
             "lists"
         )
-    else:
-        role = "frequency" if format == "fits" else "depth" if "count" in measures else "count"
-        hint = ", or give every sample's with --depth" * (role == "depth")
-        cause = f"no column gives the {role} {among}; name it with --column {role}=NAME{hint}"
-    return table.options.error(cause, table.header_place)
+        faults.check()
+    lacking = ["generation"] * (not timed)
+    if not measures.keys() & {"count", "frequency"} and len(measures) < 2:
+        lacking.append("frequency" if format == "fits" else "count")
+    if not measures.keys() & {"depth", "ref_count"} and not table.options.depth:
+        lacking.append("depth")
+    # Tables mostly have these in this order.
+    likely = dict(zip(lacking, spare, strict=True)) if len(spare) == len(lacking) else {}
+    for role in lacking:
+        cause = f"no column gives the {role} {among}".strip()
+        among = ""
+        if role == "depth" and len(spare) < len(lacking):
+            hint = "name it with --column depth=NAME, or give every sample's with --depth"
+            faults.add(f"{cause}; {hint}", "--depth", "N")
+        else:
+            faults.ask_for_column(
+                f"{cause}; name it", role, likely.get(role), _OR_ELSE.get(role, "")
+            )

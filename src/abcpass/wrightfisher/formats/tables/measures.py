@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.wrightfisher.formats import numbers
 from abcpass.wrightfisher.formats.names import quoted
+from abcpass.wrightfisher.formats.tables.agreement import check_agreement
 from abcpass.wrightfisher.formats.tables.layout import Group, Layout
+from abcpass.wrightfisher.formats.tables.roles import IN_PERCENT
 from abcpass.wrightfisher.formats.tables.table import Table
 
 _REF_COUNT = numbers.COUNT._replace(noun="reference count")
-_IN_PERCENT = re.compile("%|percent", re.IGNORECASE)
+_MEAN_DEPTH = numbers.DEPTH._replace(whole=False, rounded=True)
 
 
 def reads(table: Table, layout: Layout) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -25,13 +27,14 @@ def reads(table: Table, layout: Layout) -> tuple[NDArray[np.float64], NDArray[np
     alike = defaultdict(list)
     for number, group in enumerate(layout.groups):
         alike[tuple(group.columns)].append(number)
-    counts, depths = np.empty((2, len(table.places), len(layout.groups)))
+    counts, depths = np.empty((2, table.size, len(layout.groups)))
     for members in alike.values():
         groups = [layout.groups[number] for number in members]
         counts[:, members], depths[:, members] = _reads(table, groups)
     for row, number in np.argwhere(counts > depths)[:1]:
         cause = f"the count {counts[row, number]:.0f} is above its depth {depths[row, number]:.0f}"
         raise table.error(cause, row, next(iter(layout.groups[number].columns.values())))
+    check_agreement(table, layout, counts, depths)
     return counts, depths
 
 
@@ -46,7 +49,7 @@ def _reads(table: Table, groups: list[Group]) -> tuple[NDArray, NDArray | float]
         if "count" in columns:
             counts = table.numbers(columns["count"], numbers.COUNT)
             return counts, counts + others
-        depths = table.numbers(columns["depth"], numbers.DEPTH)
+        depths = _depths(table, columns["depth"])
         for row, number in np.argwhere(others > depths)[:1]:
             cause = f"the count {others[row, number]:.0f} is above its depth"
             raise table.error(
@@ -56,21 +59,43 @@ def _reads(table: Table, groups: list[Group]) -> tuple[NDArray, NDArray | float]
 
     depth: NDArray | float = options.depth or np.inf
     if "depth" in columns:
-        depth = table.numbers(columns["depth"], numbers.DEPTH)
+        depth = _depths(table, columns["depth"])
     else:
         options.used_depth = bool(options.depth)
     if "count" in columns:
         return table.numbers(columns["count"], numbers.COUNT), depth
-    if "depth" not in columns and not options.depth:
-        raise options.error(
-            f"the column {quoted(table.header[columns['frequency'][0]])} is taken for frequencies, "
-            "which have no depths; give the number of reads or gene copies behind each with "
-            "--depth, or add columns called count and depth",
-            table.header_place,
+    return _frequencies(table, columns["frequency"]) * depth, depth
+
+
+def _depths(table: Table, columns: list[int]) -> NDArray[np.float64]:
+    """A mean coverage need not be whole. But 1.200 is not 1 unless something shows the mark."""
+    depths = table.numbers(columns, _MEAN_DEPTH)
+    whole = np.floor(depths + 0.5)
+    if (np.abs(whole - depths) > 1e-6).any():
+        marked = [text for text in table.distinct(columns) if "." in text or "," in text]
+        if not table.options.decimal and all(map(numbers.may_have_thousands_mark, marked)):
+            replace(table, decimal=None).numbers(columns, _MEAN_DEPTH)
+        table.options.note("Depths that are not whole numbers are rounded.")
+    return whole
+
+
+def _frequencies(table: Table, columns: list[int]) -> NDArray[np.float64]:
+    if not all(IN_PERCENT.search(table.header[column]) for column in columns):
+        return table.numbers(columns, numbers.FREQUENCY)
+    percentages = table.numbers(columns, numbers.PERCENTAGE)
+    if not (percentages > 1).any() and not any(map(numbers.is_percentage, table.distinct(columns))):
+        doubt = f"no value in {quoted(table.header[columns[0]])} is above 1"
+        if table.hides_percent_signs:
+            raise table.options.error(
+                f"{doubt}, and a cell that is shown as 12% holds 0.12; save the workbook as .xlsx, "
+                "or take the % out of the name if the values are shares of 1",
+                table.header_place,
+            )
+        table.options.warn(
+            f"In {table.options.name} {doubt}, yet they are read as percentages, as the name says. "
+            "If they are shares of 1, take the % out of the name."
         )
-    in_percent = all(_IN_PERCENT.search(table.header[column]) for column in columns["frequency"])
-    quantity = numbers.PERCENTAGE if in_percent else numbers.FREQUENCY
-    return table.numbers(columns["frequency"], quantity) / quantity.most * depth, depth
+    return percentages / 100
 
 
 def _halves(text: str) -> tuple[str, str]:

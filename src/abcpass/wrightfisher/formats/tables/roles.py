@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from itertools import product
 
-from abcpass.wrightfisher.formats.names import listed, name_key, quoted
+from abcpass.wrightfisher.formats import times
+from abcpass.wrightfisher.formats.names import bracketed, listed, name_key, quoted, without_brackets
 from abcpass.wrightfisher.formats.sample_names import parse_name
+from abcpass.wrightfisher.formats.tables.header_faults import HeaderFaults
 from abcpass.wrightfisher.formats.tables.table import Table
 
 MEASURES = ("count", "depth", "ref_count", "frequency")
@@ -26,9 +27,17 @@ def _both_ways(firsts: str, seconds: str) -> str:
     return " ".join(f"{a}{b} {b}{a}" for a, b in product(firsts.split(), seconds.split()))
 
 
-_FOCAL = "alt alternative alternate altallele derived mut mutant variant var allele focal"
+FOCAL = "alt alternative alternate altallele derived mut mutant variant var allele focal"
 _OTHER = "ref reference refallele ancestral wt wildtype"
-_READS = "count counts reads depth dp n num cov coverage"
+_READS = "count counts cnt reads readcount depth dp ad n num cov coverage"
+_SEQUENCES = " ".join(
+    [
+        _joined("region seq sequence chrom chr chromosome contig scaffold segment seg", "id name"),
+        "refname refid referencename accession replicon amplicon linkagegroup lg",
+    ]
+)
+_LAST_RESORT = 3
+IN_PERCENT = re.compile("%|percent", re.IGNORECASE)
 # For each role: its own name, names that mean the same, and names to fall back on.
 _NAMES = {
     "locus": (
@@ -36,7 +45,7 @@ _NAMES = {
         _joined("locus loci snp site marker variant mutation", "id name"),
         "id name gene",
     ),
-    "chrom": ("chrom", "chr chromosome contig scaffold segment seqname seqnames", ""),
+    "chrom": ("chrom", "chr chromosome contig scaffold segment seqname seqnames", "", _SEQUENCES),
     "pos": ("pos", "position bp coordinate", "start"),
     "replicate": (
         "replicate",
@@ -51,7 +60,7 @@ _NAMES = {
     "sample": ("sample", _joined("sample samples library pool", "id name"), ""),
     "count": (
         "count",
-        f"counts ac ao {_both_ways(_FOCAL, _READS)}",
+        f"counts ac ao {_both_ways(FOCAL, _READS)}",
         "alt alternative alternate derived mut mutant ad k",
     ),
     "depth": (
@@ -62,7 +71,7 @@ _NAMES = {
     "ref_count": ("refcount", f"rd ro {_both_ways(_OTHER, _READS)}", "ref reference ancestral wt"),
     "frequency": (
         "frequency",
-        f"freq af vaf {_both_ways(_FOCAL, 'freq frequency')}",
+        f"freq af vaf {_both_ways(FOCAL, 'freq frequency')}",
         "percent percentage",
     ),
     "allele": ("allele", "altallele altbase focalallele", "base"),
@@ -85,10 +94,18 @@ _GAPS = re.compile(r"[\s_.:()\[\]-]+|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])")
 @lru_cache(maxsize=4096)
 def _ranked(name: str) -> tuple[str, int] | None:
     """Case, spaces, punctuation and a unit in brackets make no difference."""
-    if len(name) > 100:
+    if len(name) > 300:
         return None
-    bare = re.sub(r"[(\[][^0-9]*[)\]]\s*$", "", unicodedata.normalize("NFKC", name))
-    return _ROLES.get(name_key(name)) or _ROLES.get(name_key(bare))
+    inside = " ".join(bracketed(name))
+    ranked = _ROLES.get(name_key(name))
+    # A number in brackets is a sample's, as in "count (10)".
+    if not re.search("[0-9]", inside):
+        ranked = ranked or _ROLES.get(name_key(without_brackets(name)))
+    if ranked and ranked[0] == "count" and IN_PERCENT.search(name):
+        return "frequency", 2
+    if not ranked and times.names_a_time(name):
+        return "generation", _LAST_RESORT + (not times.unit_of(name).name)
+    return ranked
 
 
 def role_of(name: str) -> str | None:
@@ -106,14 +123,16 @@ def split(name: str) -> tuple[str, str] | None:
         for word, label in ((before, minus + after), (name[gap.end() :], before)):
             role, rank = _ROLES.get(name_key(word), ("", 0))
             if role in MEASURES and label:
+                in_percent = role == "count" and IN_PERCENT.search(word)
+                role = "frequency" if in_percent else role
                 found.append((len(name_key(word)), -rank, role, label))
     return max(found)[2:] if found else None
 
 
-def assign(table: Table, roles: Iterable[str] = ROLES) -> dict[str, int]:
-    """The column for each role that has one."""
-    options, given = table.options, _given(table)
-    claims, group = defaultdict(list), _group_column(table)
+def assign(table: Table, faults: HeaderFaults, roles: Iterable[str] = ROLES) -> dict[str, int]:
+    """The column for each role that has one. Where several could have it, the first stands in."""
+    given, group = _given(table, faults), _group_column(table, faults)
+    claims = defaultdict(list)
     for column, name in enumerate(table.header):
         if column in given.values() or not (ranked := _ranked(name)):
             continue
@@ -124,17 +143,22 @@ def assign(table: Table, roles: Iterable[str] = ROLES) -> dict[str, int]:
         kind = table.kind(column)
         if name_key(name) in _AS_TEXT and kind != "number":
             role, rank = _AS_TEXT[name_key(name)], 1
+        if role == "generation" and table.options.generation_time:
+            rank -= 5 * (rank >= _LAST_RESORT or times.unit_of(name).needs_converting)
         # A column without values names nothing, and one of count/depth is a sample or a locus.
         useful = role in (*MEASURES, "generation") or kind != "empty" or any(table.distinct(column))
         if role in roles and role not in given and kind != "ratio" and useful:
             claims[role].append((rank, column))
+    _drop_last_resorts(claims, given, table, is_sheet="pool_size" in roles)
     found = dict(given)
     for role, columns in claims.items():
         rank, found[role] = min(columns)
         if len(rivals := [table.header[i] for r, i in columns if r == rank]) > 1:
-            hint = f"; choose with --column {role}=NAME" * (roles is ROLES)
-            cause = f"the columns {listed(rivals)} could each be the {role}{hint}"
-            raise options.error(cause, table.header_place)
+            cause = f"the columns {listed(rivals)} could each be the {role}"
+            if "pool_size" in roles:
+                faults.add(f"{cause}; rename all but one")
+            else:
+                faults.ask_for_column(f"{cause}; choose", role, found[role])
     if "pos" in found and "locus" in claims and min(claims["locus"])[0] == 2:
         # Beside a position, such a name is a gene's or a database's, and need not be unique.
         if "chrom" in found:
@@ -144,54 +168,55 @@ def assign(table: Table, roles: Iterable[str] = ROLES) -> dict[str, int]:
     return found | group
 
 
-def _given(table: Table) -> dict[str, int]:
+def _drop_last_resorts(
+    claims: dict[str, list[tuple[int, int]]], given: Collection[str], table: Table, is_sheet: bool
+) -> None:
+    """A "region" is a chromosome only beside a position, a "day" the time only if nothing is."""
+    best = dict.fromkeys(given, 0) | {role: min(pairs)[0] for role, pairs in claims.items()}
+    if best.get("chrom") == _LAST_RESORT and ("pos" not in best or best.get("locus", 2) < 2):
+        del claims["chrom"]
+    if best.get("generation", 0) >= _LAST_RESORT and not is_sheet:
+        labels = [parts[1] if (parts := split(name)) else name for name in table.header]
+        sheet = table.options.sheet
+        if sheet or "sample" in best or any(map(parse_name, labels)):
+            del claims["generation"]
+
+
+def _given(table: Table, faults: HeaderFaults) -> dict[str, int]:
     given: dict[str, int] = {}
     for role, name in table.options.columns.items():
         if role not in ROLES:
             raise table.options.error(f"--column takes {', '.join(ROLES)}, not {quoted(role)}")
-        columns = _called(table, name)
-        if len(columns) != 1:
-            raise table.options.error(
-                f"--column needs one column called {quoted(name)}, and the header has "
-                f"{len(columns)} among {listed(table.header)}",
-                table.header_place,
-            )
-        if columns[0] in given.values():
+        if (column := _called(table, name, "--column", faults)) is None:
+            faults.add(f"--column names {quoted(name)}, which is not among {listed(table.header)}")
+        elif column in given.values():
             raise table.options.error(f"--column gives {quoted(name)} two roles")
-        given[role] = columns[0]
+        else:
+            given[role] = column
     return given
 
 
-def _called(table: Table, name: str) -> list[int]:
-    exact = [i for i, text in enumerate(table.header) if text == name]
-    return exact or [i for i, text in enumerate(table.header) if name_key(text) == name_key(name)]
+def _called(table: Table, name: str, flag: str, faults: HeaderFaults) -> int | None:
+    """The column of this name, or with this number if the name is as "#2"."""
+    header = list(enumerate(table.header))
+    columns = [i for i, text in header if text == name]
+    columns = columns or [i for i, _ in header if name == f"#{i + 1}"]
+    columns = columns or [i for i, text in header if name_key(text) == name_key(name)]
+    if columns[1:]:
+        faults.add(
+            f"{flag} needs one column called {quoted(name)}, and the header has {len(columns)}; "
+            f"give its number in place of the name, as #{columns[0] + 1}"
+        )
+    return columns[0] if columns else None
 
 
-def _group_column(table: Table) -> dict[str, int]:
+def _group_column(table: Table, faults: HeaderFaults) -> dict[str, int]:
     """The column that --by names, unless a sample sheet has it."""
     options = table.options
     if options.by is None or (options.sheet and options.sheet.has_groups):
         return {}
-    columns = _called(table, options.by)
-    if columns[1:]:
-        cause = f"--by needs one column called {quoted(options.by)}, and there are {len(columns)}"
-        raise options.error(cause, table.header_place)
-    return {"group": columns[0]} if columns else {}
-
-
-def sheet_roles(table: Table) -> dict[str, int]:
-    found = assign(table, ("sample", "generation", "replicate", "pool_size"))
-    for column, name in enumerate(table.header):
-        if name_key(name) in ("name", "id"):
-            found.setdefault("sample", column)
-    for role in ("sample", "generation"):
-        if role not in found:
-            raise table.options.error(
-                f"a sample sheet needs the columns sample and generation, but has no {role} "
-                f"among {listed(table.header)}",
-                table.header_place,
-            )
-    return found
+    column = _called(table, options.by, "--by", faults)
+    return {} if column is None else {"group": column}
 
 
 def describes_samples(header: Sequence[str]) -> bool:

@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from itertools import chain, count, islice
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass._text import counted
 from abcpass.errors import InputError
-from abcpass.wrightfisher.formats import limits, numbers
+from abcpass.wrightfisher.formats import numbers
 from abcpass.wrightfisher.formats.groups import SHARING_HINT
-from abcpass.wrightfisher.formats.names import clean, quoted, replicate_name
+from abcpass.wrightfisher.formats.names import quoted, replicate_name
 from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.tables.cells import Cells
 
 #: Its line or row number, and its cells.
 Row = tuple[int, list[str]]
 
 _RATIO = re.compile(r"[0-9.,+-]+ */ *[0-9.,+-]+")
-_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[][^0-9]*[)\]]|-?")
-_CELLS_AT_ONCE = 2_000
 
 
 class Labels(NamedTuple):
@@ -57,26 +54,58 @@ class Table:
     header: list[str]
     header_place: int | None
     texts: list[str]
-    #: For each row and column, the number of its text.
-    codes: NDArray[np.int32]
-    places: NDArray
+    cells: Cells
     decimal: str | None = None
+    #: Whether a cell that is shown as 12% may have come as 0.12.
+    hides_percent_signs: bool = False
+
+    @property
+    def size(self) -> int:
+        return self.cells.size
+
+    @property
+    def places(self) -> NDArray:
+        return self.cells.places
+
+    def require_rows(self) -> None:
+        if not self.size:
+            raise self.options.error("the table has a header but no rows", self.header_place)
+
+    def place(self, row: int) -> object:
+        return self.cells.rows([row]).places[0]
+
+    def row(self, row: int) -> list[str]:
+        return [self.texts[code] for code in self.cells.rows([row]).take()[0]]
+
+    def pieces(self) -> Iterator[tuple[slice, Table]]:
+        return ((rows, replace(self, cells=cells)) for rows, cells in self.cells.pieces())
+
+    def distinct_rows(self, columns: list[int]) -> tuple[Table, NDArray]:
+        """The first row with each combination of these columns, and which of them each row has."""
+        firsts, numbers = self.cells.distinct_rows(columns)
+        return replace(self, cells=self.cells.rows(firsts)), numbers
 
     def error(self, cause: str, row: int, column: int | None = None) -> InputError:
         where = "" if column is None else f", column {quoted(self.header[column])}"
-        return self.options.error(cause, f"{self.places[row]}{where}")
+        return self.options.error(cause, f"{self.place(row)}{where}")
 
     def distinct(self, columns: int | list[int]) -> list[str]:
-        return [self.texts[code] for code in self._used(self.codes[:, columns])]
+        used = set().union(*(self._used(piece.take(columns)) for _, piece in self.cells.pieces()))
+        return [self.texts[code] for code in sorted(used)]
 
     def filled_columns(self) -> list[int]:
-        filled = np.fromiter(map(bool, self.header), bool, len(self.header))
-        if not filled.all():
-            filled[~filled] = self.has_text(self.codes[:, ~filled]).any(axis=0)
-        return np.flatnonzero(filled).tolist()
+        return [i for i, name in enumerate(self.header) if name or i in self._filled_unnamed]
 
-    def has_text(self, codes: NDArray) -> NDArray[np.bool_]:
-        return np.fromiter(map(bool, self.texts), bool, len(self.texts))[codes]
+    @cached_property
+    def _filled_unnamed(self) -> set[int]:
+        unnamed = np.flatnonzero([not name for name in self.header])
+        if not len(unnamed):
+            return set()
+        has_text = np.fromiter(map(bool, self.texts), bool)
+        found = [
+            has_text[piece.take(list(unnamed))].any(axis=0) for _, piece in self.cells.pieces()
+        ]
+        return set(unnamed[np.any(found, axis=0)].tolist())
 
     def other_names(self, used: Iterable[int]) -> list[str]:
         used = set(used)
@@ -84,7 +113,9 @@ class Table:
 
     def kind(self, column: int) -> str:
         """What most of a column's first values are: "number", "ratio", "text" or "empty"."""
-        texts = (self.texts[code] for code in self.codes[:, column])
+        blocks = self.cells.blocks
+        codes = chain.from_iterable(block.codes[block.local[:, column]] for block in blocks)
+        texts = (self.texts[code] for code in codes)
         values = list(islice((text for text in texts if not numbers.is_missing(text)), 3))
         if not values:
             return "empty"
@@ -95,7 +126,7 @@ class Table:
 
     def labels(self, column: int, noun: str | None = None, hint: str = "") -> Labels:
         """A column of names. With a noun to say what they are, none may be empty."""
-        codes = self.codes[:, column]
+        codes = self.cells.take(column)
         firsts, rows = first_appearances(codes)
         names = [self.texts[code] for code in codes[firsts].tolist()]
         if noun and "" in names:
@@ -127,11 +158,14 @@ class Table:
         part: Callable[[str], str] = str,
     ) -> NDArray[np.float64]:
         """The numbers in these columns, or in a part of each cell. NaN stands for a missing one."""
-        codes = self.codes[:, columns]
+        codes = self.cells.take(columns)
         used = self._used(codes)
+        values, faults = np.empty(len(self.texts)), {}
+        if part is str and (plain := numbers.plain_values([self.texts[i] for i in used], quantity)):
+            values[used] = plain
+            return values[codes]
         decimal = self.options.decimal or self.decimal
         decimal = decimal or numbers.decimal_mark(self.texts[code] for code in used)
-        values, faults = np.empty(len(self.texts)), {}
         for code in used:
             try:
                 values[code] = numbers.parse(part(self.texts[code]), quantity, decimal)
@@ -145,75 +179,7 @@ class Table:
 
     def _used(self, codes: NDArray) -> list[int]:
         if codes.size < len(self.texts) // 16:
-            return sorted(set(codes.ravel().tolist()))
+            return np.unique(codes).tolist()
         used = np.zeros(len(self.texts), bool)
         used[codes] = True
         return np.flatnonzero(used).tolist()
-
-
-def build_table(
-    options: ReadOptions, header: Row, rows: Iterable[Row], decimal: str | None = None
-) -> Table:
-    """Collect the rows below a header, without comments, units, totals and empty rows."""
-    place, names = header
-    known: defaultdict[str, int] = defaultdict(count().__next__)
-    width, blocks, places = len(names), [], []
-    rows, size = iter(rows), 0
-    while batch := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
-        numbered, cells = zip(*batch, strict=True)
-        if set(map(len, cells)) != {width}:
-            cells = tuple(_fitted(row, names, options) for row in batch)
-        texts = chain.from_iterable(cells)
-        blocks.append(np.fromiter(map(known.__getitem__, texts), np.int32).reshape(-1, width))
-        places.append(np.array(numbered, np.int64))
-        if (size := size + width * len(batch)) > limits.MAX_CELLS:
-            raise options.error(f"the table has more than the limit of {limits.MAX_CELLS:,} cells")
-    codes = np.concatenate([np.zeros((0, width), np.int32), *blocks])
-    lines = np.concatenate([np.zeros(0, np.int64), *places])
-    table = Table(options, names, place, list(map(clean, known)), codes, lines, decimal)
-    return without_other_rows(table)
-
-
-def _fitted(row: Row, header: Sequence[str], options: ReadOptions) -> list[str]:
-    """A row of another width than the header's, which only empty cells can explain."""
-    number, cells = row
-    width = len(header)
-    if not any(map(clean, cells)):
-        return [""] * width
-    if not any(map(clean, cells[width:])) and not any(header[len(cells) :]):
-        return (cells + [""] * width)[:width]
-    if clean(cells[0]).startswith("#"):
-        return [""] * width
-    hint = "; a name or number with the separator in it needs quotes" * (len(cells) > width)
-    raise options.error(f"{counted(len(cells), 'cell')} where the header has {width}{hint}", number)
-
-
-def without_other_rows(table: Table) -> Table:
-    texts, codes = table.texts, table.codes
-    filled = table.has_text(codes)
-    keep = np.asarray(filled.any(axis=1))
-    if keep.any():
-        leading = codes[np.arange(len(codes)), filled.argmax(axis=1)]
-        first_name = next((name for name in table.header if name), "")
-        odd = [code for code, text in enumerate(texts) if text == first_name or text[:1] == "#"]
-        for row in np.flatnonzero(np.isin(leading, odd)):
-            cells = [texts[code] for code in codes[row]]
-            is_comment = texts[leading[row]][:1] == "#" and filled[row].sum() == 1
-            keep[row] &= cells != table.header and not is_comment
-    if keep.any() and all(_UNIT.fullmatch(texts[code]) for code in codes[keep.argmax()]):
-        keep[keep.argmax()] = False
-    if keep.sum() > 1 and _is_totals(table, rows := np.flatnonzero(keep), leading):
-        keep[rows[-1]] = False
-        place = f"{table.options.unit} {table.places[rows[-1]]}"
-        table.options.note(f"Skipped the row of totals on {place} of {table.options.name}.")
-    if not keep.any():
-        raise table.options.error("the table has a header but no rows", table.header_place)
-    if not keep.all():
-        table.codes, table.places = codes[keep], table.places[keep]
-    return table
-
-
-def _is_totals(table: Table, rows: NDArray, leading: NDArray) -> bool:
-    """Whether the last row alone is headed as a total."""
-    code = leading[rows[-1]]
-    return bool(_TOTALS.fullmatch(table.texts[code])) and code not in table.codes[rows[:-1]]

@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
@@ -16,7 +16,9 @@ from abcpass.wrightfisher.formats.names import cell_text, listed, quoted
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.source import CHUNK, Source
 from abcpass.wrightfisher.formats.tables import header
-from abcpass.wrightfisher.formats.tables.table import Row, Table, build_table
+from abcpass.wrightfisher.formats.tables.building import TableBuilder
+from abcpass.wrightfisher.formats.tables.percent_cells import column_number, percent_cells
+from abcpass.wrightfisher.formats.tables.table import Row, Table
 from abcpass.wrightfisher.formats.text import HEAD_LINES
 
 _CELL_WITH_CONTENT = re.compile(rb"""c [^<>]*?\br=["']([A-Z]{1,3})([0-9]{1,10})["'][^<>]*(?<!/)>""")
@@ -27,7 +29,7 @@ def read_table(
     source: Source, options: ReadOptions, wanted: Callable[[Sequence[str]], bool]
 ) -> Table:
     """The table on the worksheet asked for, or else on the only one whose header is wanted."""
-    sheets = _worksheets(source, options)
+    sheets, formats_known = _worksheets(source, options)
     headers = {name: _find_header(rows, options) for name, rows in sheets.items()}
     found = {name: index for name, index in headers.items() if index is not None}
     if not found:
@@ -48,7 +50,9 @@ def read_table(
     options.unit = f"worksheet {quoted(name)}, row"
     plain = replace(options, unit="row")
     top = header.finished_header(rows[:index], rows[index], [], plain)
-    return build_table(options, top, rows[index + 1 :], ".")
+    builder = TableBuilder(options, top)
+    builder.add_rows(rows[index + 1 :])
+    return replace(builder.table("."), hides_percent_signs=not formats_known)
 
 
 def _find_header(rows: list[Row], options: ReadOptions) -> int | None:
@@ -56,7 +60,8 @@ def _find_header(rows: list[Row], options: ReadOptions) -> int | None:
     return merits.index(max(merits)) if any(merits) else None
 
 
-def _worksheets(source: Source, options: ReadOptions) -> dict[str, list[Row]]:
+def _worksheets(source: Source, options: ReadOptions) -> tuple[dict[str, list[Row]], bool]:
+    """The rows of each worksheet, and whether cells that are shown as percentages are so."""
     try:
         import python_calamine as calamine
     except ImportError:
@@ -68,8 +73,7 @@ def _worksheets(source: Source, options: ReadOptions) -> dict[str, list[Row]]:
     for chunk in source.chunks:
         file.write(chunk)
         _check_unpacked(file.tell(), 0, options)
-    if source.is_zip:
-        _check_archive(file, options)
+    percentages = _check_archive(file, options) if source.is_zip else None
     file.seek(0)
     try:
         with calamine.CalamineWorkbook.from_filelike(file) as book:
@@ -79,7 +83,13 @@ def _worksheets(source: Source, options: ReadOptions) -> dict[str, list[Row]]:
                 asked = quoted(str(options.worksheet))
                 raise options.error(f"there is no worksheet {asked}, only {listed(names)}")
             chosen = [name for name in names if options.worksheet in (None, name)]
-            return {name: _rows(book.get_sheet_by_name(name), options) for name in chosen}
+            sheets = {
+                name: _rows(
+                    book.get_sheet_by_name(name), (percentages or {}).get(name, ()), options
+                )
+                for name in chosen
+            }
+            return sheets, percentages is not None
     except BaseException as error:
         # A panic in the library's Rust is no Exception, and its class cannot be imported.
         panic = type(error).__name__ == "PanicException"
@@ -88,15 +98,21 @@ def _worksheets(source: Source, options: ReadOptions) -> dict[str, list[Row]]:
         raise options.error(f"{_DAMAGED}: {error}") from error
 
 
-def _rows(sheet: Any, options: ReadOptions) -> list[Row]:
+def _rows(sheet: Any, percentages: Iterable[tuple[int, int]], options: ReadOptions) -> list[Row]:
     _check_area(sheet.height, sheet.width, options)
-    first = sheet.start[0] + 1 if sheet.start else 1
-    rows = enumerate(([*map(cell_text, values)] for values in sheet.to_python()), first)
+    (top, left), values = sheet.start or (0, 0), sheet.to_python()
+    for row, column in ((row - top, column - left) for row, column in percentages):
+        inside = 0 <= row < len(values) and 0 <= column < len(values[row])
+        if inside and isinstance(values[row][column], int | float):
+            values[row][column] = f"{100 * values[row][column]:.12g}%"
+    rows = enumerate(([*map(cell_text, cells)] for cells in values), top + 1)
     return [(number, cells) for number, cells in rows if any(cells)]
 
 
-def _check_archive(file: io.BytesIO, options: ReadOptions) -> None:
-    """Refuse what would fill the memory, before the library sets out to load it."""
+def _check_archive(
+    file: io.BytesIO, options: ReadOptions
+) -> dict[str, list[tuple[int, int]]] | None:
+    """Refuse what would fill the memory, before the library loads it; then find the percentages."""
     try:
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()
@@ -106,9 +122,18 @@ def _check_archive(file: io.BytesIO, options: ReadOptions) -> None:
                 if "worksheets/" in member.filename and member.filename.endswith(".xml"):
                     with archive.open(member) as xml:
                         _check_area(*_extent(xml), options)
+            return percent_cells(archive)
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        ValueError,
+        SyntaxError,
+    ) as error:
         raise options.error(f"{_DAMAGED}: {error}") from error
 
 
@@ -119,7 +144,7 @@ def _extent(xml: IO[bytes]) -> tuple[int, int]:
         if cells := _CELL_WITH_CONTENT.findall(tail + chunk):
             letters, rows = map(set, zip(*cells, strict=True))
             last = max(letters, key=lambda name: (len(name), name))
-            width = max(width, sum((c - 64) * 26**i for i, c in enumerate(reversed(last))))
+            width = max(width, column_number(last))
             height = max(height, *map(int, rows))
         tail = chunk[-200:]
     return height, width

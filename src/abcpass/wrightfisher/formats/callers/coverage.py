@@ -1,0 +1,94 @@
+"""Files of depths along the genome, as `samtools depth` writes them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.formats import numbers
+from abcpass.wrightfisher.formats.callers.calls import POSITION_BITS, POSITION_MASK
+from abcpass.wrightfisher.formats.names import clean, listed
+from abcpass.wrightfisher.formats.read_options import ReadOptions
+from abcpass.wrightfisher.formats.source import open_source
+from abcpass.wrightfisher.formats.text import TextFile
+
+_DEPTH = numbers.DEPTH._replace(optional=False)
+_POSITION = numbers.POSITION._replace(most=POSITION_MASK)
+
+
+def read_coverage(
+    path: Path, chromosomes: Mapping[str, int], sites: NDArray[np.int64], options: ReadOptions
+) -> NDArray[np.int32]:
+    """The depth at each site, which is 0 where the file has no line.
+
+    `sites` are sorted, and hold a chromosome's number above the bits of a position.
+    """
+    depths, names = np.zeros(len(sites), np.int32), set[str]()
+    with open_source(path, options) as source:
+        text = TextFile(source, options)
+        start, width = _layout(text, options)
+        for first, lines in text.blocks(start):
+            cells = " ".join(lines).replace('"', "").split()
+            if not cells:
+                continue
+            values = _plain(cells, width, len(lines)) or _checked(first, lines, width, options)
+            runs = [(clean(name), len(list(run))) for name, run in groupby(values[0])]
+            names.update(name for name, _ in runs)
+            owners = np.repeat([chromosomes.get(x, -1) for x, _ in runs], [n for _, n in runs])
+            keys = owners.astype(np.int64) << POSITION_BITS | np.array(values[1], np.int64)
+            where = np.minimum(np.searchsorted(sites, keys), len(sites) - 1)
+            found = sites[where] == keys
+            depths[where[found]] = np.array(values[2])[found]
+    if not names & chromosomes.keys():
+        raise options.error(
+            f"its chromosomes are {listed(sorted(names))}, but the variants lie on "
+            f"{listed(list(chromosomes))}"
+        )
+    return depths
+
+
+def _layout(text: TextFile, options: ReadOptions) -> tuple[int, int]:
+    """The first line of depths, and the number of columns."""
+    for number, line in text.head:
+        cells = line.replace('"', "").split()
+        if line.lstrip()[0] == "#" or not cells[1:] or not numbers.is_number(cells[1]):
+            continue
+        # The first columns of `samtools mpileup` have the reference base before the depth.
+        if len(cells) == 3 or (len(cells) == 4 and cells[2].isalpha()):
+            return number, len(cells)
+        break
+    raise options.error(
+        "a coverage file has three columns, as `samtools depth` writes for one BAM file: "
+        "chromosome, position and depth"
+    )
+
+
+def _plain(cells: list[str], width: int, lines: int) -> tuple[list, list, list] | None:
+    if len(cells) == width * lines:
+        positions = numbers.plain_values(cells[1::width], _POSITION)
+        depths = numbers.plain_values(cells[width - 1 :: width], _DEPTH)
+        if positions and depths:
+            return cells[::width], positions, depths
+    return None
+
+
+def _checked(
+    first: int, lines: list[str], width: int, options: ReadOptions
+) -> tuple[list, list, list]:
+    names, positions, depths = [], [], []
+    for number, line in enumerate(lines, first):
+        if not (cells := line.replace('"', "").split()) or cells[0][0] == "#":
+            continue
+        if len(cells) != width:
+            raise options.error(f"{len(cells)} cells where the first line has {width}", number)
+        try:
+            positions.append(numbers.parse(cells[1], _POSITION, options.decimal))
+            depths.append(numbers.parse(cells[-1], _DEPTH, options.decimal))
+        except numbers.BadNumberError as error:
+            raise options.error(str(error), number) from None
+        names.append(cells[0])
+    return names, positions, depths
