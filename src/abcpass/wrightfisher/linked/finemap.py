@@ -1,0 +1,131 @@
+"""Which loci have an effect of their own, in a linear model under a spike-and-slab prior.
+
+Effects' sizes are integrated out. A stochastic search, as in FINEMAP (Benner et al. 2016), takes
+one effect away at a time and places it again by every locus's Bayes factor given the others. The
+average of those conditional distributions gives each signal its credible set, as a single effect
+has in SuSiE (Wang et al. 2020).
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.linked.signals import LISTED, Mapping, Signal, SparsePrior
+
+_MOST_EFFECTS = 60
+_SWEEPS, _DISCARDED = 150, 30
+_CACHED_CELLS = 2**23
+# An effect counts for a signal if its locus has at least this correlation with the signal's.
+_LEAST_CORRELATION = 0.25
+
+
+class LinearModel(Protocol):
+    """The log likelihood of all loci's s is scores' s - s' J s / 2."""
+
+    scores: NDArray
+    #: The diagonal of J.
+    information: NDArray
+
+    def column(self, locus: int) -> NDArray: ...
+
+
+class _Conditional(NamedTuple):
+    """For one more effect at each locus."""
+
+    log_factors: NDArray
+    means: NDArray
+    variances: NDArray
+
+
+class _Search:
+    def __init__(self, model: LinearModel, prior: SparsePrior):
+        self.model, self.prior = model, prior
+        self.slots = min(len(model.scores), _MOST_EFFECTS)
+        size = max(_CACHED_CELLS // len(model.scores), 2 * _MOST_EFFECTS)
+        self.column = lru_cache(size)(model.column)
+        self.given = lru_cache(size // 3)(self._given)
+
+    def _given(self, others: frozenset[int]) -> _Conditional:
+        scores, information, rows = self.model.scores, self.model.information, sorted(others)
+        ridge = self.prior.scale**-2
+        if rows:
+            columns = np.array([self.column(row) for row in rows])
+            weights = np.linalg.inv(columns[:, rows] + ridge * np.eye(len(rows))) @ columns
+            scores = scores - scores[rows] @ weights
+            information = np.maximum(information - (weights * columns).sum(axis=0), 0)
+        variances = 1 / (information + ridge)
+        log_factors = (scores**2 * variances + np.log(variances * ridge)) / 2
+        log_factors[rows] = -np.inf
+        return _Conditional(log_factors, scores * variances, variances)
+
+    def place(self, others: frozenset[int], rng: np.random.Generator) -> int | None:
+        """Draw the locus of one slot's effect, or None for an empty slot."""
+        odds = self.prior.odds(len(others)) / (self.slots - len(others))
+        logs = np.append(self.given(others).log_factors + np.log(odds), 0)
+        cumulative = np.cumsum(np.exp(logs - logs.max()))
+        locus = int(np.searchsorted(cumulative, rng.random() * cumulative[-1], "right"))
+        return locus if locus < len(logs) - 1 else None
+
+    def visit(self, rng: np.random.Generator) -> list[frozenset[int]]:
+        """The loci with an effect after each sweep."""
+        slots: list[int | None] = [None] * self.slots
+        visited = []
+        for _ in range(_SWEEPS):
+            for slot in range(self.slots):
+                others = frozenset(x for i, x in enumerate(slots) if x is not None and i != slot)
+                slots[slot] = self.place(others, rng)
+            visited.append(frozenset(locus for locus in slots if locus is not None))
+        return visited[_DISCARDED:]
+
+    def log_posterior(self, loci: frozenset[int]) -> float:
+        rows = sorted(loci)
+        return sum(
+            self.given(frozenset(rows[:n])).log_factors[row] + np.log(self.prior.odds(n))
+            for n, row in enumerate(rows)
+        )
+
+    def correlations(self, locus: int) -> NDArray:
+        own = self.model.information
+        return np.abs(self.column(locus)) / np.sqrt(np.maximum(own * own[locus], 1e-300))
+
+
+def fine_map(model: LinearModel, prior: SparsePrior, rng: np.random.Generator) -> Mapping:
+    search, size = _Search(model, prior), len(model.scores)
+    visited = Counter(search.visit(rng))
+    anchors = sorted(max(visited, key=search.log_posterior))
+    likeness = np.array([search.correlations(anchor) for anchor in anchors]).reshape(-1, size)
+    moments, chances = np.zeros((3, size)), np.zeros((len(anchors), size))
+    for loci, visits in visited.items():
+        owners = _owners(sorted(loci), likeness)
+        for locus in loci:
+            own = search.given(loci - {locus})
+            weights = np.exp(own.log_factors - own.log_factors.max())
+            weights *= visits / visited.total() / weights.sum()
+            moments += weights * [np.ones(size), own.means, own.means**2 + own.variances]
+            if locus in owners:
+                chances[owners[locus]] += weights * (likeness[owners[locus]] >= _LEAST_CORRELATION)
+    signals = [Signal.of(own) for own in chances if own.sum() >= LISTED]
+    # A locus that was never visited gets the size that an effect of its own would have.
+    last = search.given(frozenset(anchors))
+    moments += 1e-12 * np.array([np.ones(size), last.means, last.means**2 + last.variances])
+    means = moments[1] / moments[0]
+    sds = np.sqrt(np.maximum(moments[2] / moments[0] - means**2, 1e-18))
+    leads = [signal.lead for signal in signals]
+    pulls = np.array([search.column(lead) * means[lead] for lead in leads]).reshape(-1, size)
+    pulls /= np.sqrt(np.maximum(model.information, 1e-300))
+    return Mapping(signals, np.minimum(moments[0], 1), means, sds, pulls)
+
+
+def _owners(loci: list[int], likeness: NDArray) -> dict[int, int]:
+    """Pair loci with anchors, the most alike first."""
+    table, owners = likeness[:, loci].copy(), {}
+    while table.size and table.max() >= _LEAST_CORRELATION:
+        anchor, place = np.unravel_index(table.argmax(), table.shape)
+        owners[loci[place]] = int(anchor)
+        table[anchor], table[:, place] = 0, 0
+    return owners

@@ -1,0 +1,78 @@
+"""What mapping a chromosome gives, and the sparse prior behind it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: A signal is listed if it has at least this probability of holding a target.
+LISTED = 0.9
+CREDIBLE = 0.95
+
+# The slab's sd before any effect is seen, and the number of effects that this guess counts as.
+_SCALE, _SCALE_WEIGHT = 0.1, 1.0
+
+
+@dataclass(frozen=True)
+class SparsePrior:
+    """A share of all `loci` has effects, which are normal with the sd `scale`.
+
+    The share is Beta(1, loci), as in Castillo and van der Vaart (2012), and integrated out, so
+    every effect makes a further one likelier.
+    `elsewhere` is the number of effects on the other chromosomes.
+    """
+
+    loci: int
+    scale: float = _SCALE
+    elsewhere: float = 0.0
+
+    def odds(self, effects: int) -> float:
+        """That a given locus has an effect, when so many others on its chromosome have one."""
+        known = effects + self.elsewhere
+        return (known + 1) / max(2 * self.loci - known - 1, 1)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """`members` are the credible set, the likeliest first, and `chances` their probabilities."""
+
+    members: NDArray[np.intp]
+    chances: NDArray[np.float64]
+    p_target: float
+
+    @classmethod
+    def of(cls, chances: NDArray) -> Signal:
+        """From each locus's probability of being this signal's target."""
+        order = np.argsort(-chances, kind="stable")
+        last = np.searchsorted(np.cumsum(chances[order]), CREDIBLE * chances.sum())
+        # Loci that the data cannot tell apart enter together.
+        members = order[chances[order] >= chances[order[last]] * (1 - 1e-6)]
+        return cls(members, chances[members], min(float(chances.sum()), 1.0))
+
+    @property
+    def lead(self) -> int:
+        return int(self.members[0])
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """Arrays have an entry for each locus of the chromosome.
+
+    means, sds: of a locus's s, if it has an effect.
+    pulls: by (signal, locus), how far the signal moves the locus, in sds of drift and sampling.
+    """
+
+    signals: list[Signal]
+    p_selected: NDArray
+    means: NDArray
+    sds: NDArray
+    pulls: NDArray
+
+
+def learned_scale(mappings: list[Mapping]) -> float:
+    """The slab's sd, given the effects found so far."""
+    squares = sum(own.p_selected @ (own.means**2 + own.sds**2) for own in mappings)
+    effects = sum(own.p_selected.sum() for own in mappings)
+    return float(np.sqrt((squares + _SCALE_WEIGHT * _SCALE**2) / (effects + _SCALE_WEIGHT)))
