@@ -52,14 +52,12 @@ class DriftStatistic:
 
     copies: gene copies an individual, at each locus.
     learns_noise: otherwise the noise stays at the pilot's.
-    has_trends: False where the changes by selection are given, and no trend is taken out.
     """
 
     depths: NDArray
     schedule: Schedule
     copies: NDArray
     learns_noise: bool
-    has_trends: bool = True
     pilot: tuple[float, float] = (0.0, 0.0)
     curvature: NDArray | None = None
 
@@ -68,9 +66,7 @@ class DriftStatistic:
             counts, self.depths, self.schedule, at[0] / self.copies, at[1], expected, forecast=True
         )
         used = begins_common(counts, self.depths) & (found.sds > 0)
-        residuals, lengths = found.misses * used, np.ones(1)
-        if self.has_trends:
-            residuals, _, lengths = detrend(found, used, trend_groups(self.schedule))
+        residuals, _, lengths = detrend(found, used, trend_groups(self.schedule))
         logs = 2 * np.log(found.sds[used]).sum() + np.log(lengths[lengths > 0]).sum()
         return float(logs + (residuals**2).sum())
 

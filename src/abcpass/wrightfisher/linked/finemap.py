@@ -118,7 +118,7 @@ def fine_map(model: LinearModel, prior: SparsePrior, rng: np.random.Generator) -
     leads = [signal.lead for signal in signals]
     pulls = np.array([search.column(lead) * means[lead] for lead in leads]).reshape(-1, size)
     pulls /= np.sqrt(np.maximum(model.information, 1e-300))
-    return Mapping(signals, np.minimum(moments[0], 1), means, sds, pulls)
+    return Mapping(signals, np.minimum(moments[0], 1), means, sds, pulls, model.information)
 
 
 def _owners(loci: list[int], likeness: NDArray) -> dict[int, int]:

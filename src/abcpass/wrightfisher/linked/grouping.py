@@ -98,7 +98,7 @@ def group_loci(
         better = chances > p_selected
         p_selected[better], means[better] = chances[better], (scores * own)[better]
         variances[better] = own[better]
-    return Mapping(signals, p_selected, means, np.sqrt(variances), pulls)
+    return Mapping(signals, p_selected, means, np.sqrt(variances), pulls, found.information)
 
 
 def _chances(

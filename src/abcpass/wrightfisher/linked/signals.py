@@ -13,6 +13,7 @@ CREDIBLE = 0.95
 
 # The slab's sd before any effect is seen, and the number of effects that this guess counts as.
 _SCALE, _SCALE_WEIGHT = 0.1, 1.0
+_ARRAYS = ("p_selected", "means", "sds", "pulls", "information")
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Mapping:
 
     means, sds: of a locus's s, if it has an effect.
     pulls: by (signal, locus), how far the signal moves the locus, in sds of drift and sampling.
+    information: about a locus's s, if no other locus had an effect.
     """
 
     signals: list[Signal]
@@ -69,6 +71,33 @@ class Mapping:
     means: NDArray
     sds: NDArray
     pulls: NDArray
+    information: NDArray
+
+    @property
+    def leads(self) -> NDArray[np.intp]:
+        return np.array([signal.lead for signal in self.signals], np.intp)
+
+    @property
+    def coupling(self) -> NDArray:
+        """The net s that a lead (row) shows for each unit of a lead's (column) own s."""
+        leads = self.leads
+        sizes = np.sqrt(np.maximum(self.information[leads], 1e-300))
+        return self.pulls[:, leads].T / sizes[:, None] / self.means[leads]
+
+    def packed(self) -> dict[str, NDArray]:
+        """As arrays for a checkpoint."""
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        for number, signal in enumerate(self.signals):
+            arrays |= {f"{name}{number}": np.asarray(own) for name, own in vars(signal).items()}
+        return arrays
+
+    @classmethod
+    def unpacked(cls, arrays: dict[str, NDArray]) -> Mapping:
+        signals = [
+            Signal(arrays[f"members{i}"], arrays[f"chances{i}"], float(arrays[f"p_target{i}"]))
+            for i in range(len(arrays["pulls"]))
+        ]
+        return cls(signals, *(arrays[name] for name in _ARRAYS))
 
 
 def learned_scale(mappings: list[Mapping]) -> float:

@@ -1,0 +1,127 @@
+"""The linear model of sampled sequences, in which the covariance of alleles is observed.
+
+Without its terms for sampling, and under a normal prior, this gives the estimator of marginal path
+likelihood (MPL; Sohail et al. 2021).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.wrightfisher.linked.schedule import Schedule
+
+_REFITS = 2
+# When a sweep happened within an interval is unknown. This is the error of its share of A.
+_TIMING_ERROR = 0.5
+
+
+class Sampled(NamedTuple):
+    """`haplotypes` is (sequence, locus), and `counts` is (sample, sequence)."""
+
+    haplotypes: NDArray
+    counts: NDArray
+
+    @property
+    def sizes(self) -> NDArray:
+        return self.counts.sum(axis=1)
+
+    @property
+    def shares(self) -> NDArray:
+        return self.counts / self.sizes[:, None]
+
+    @property
+    def frequencies(self) -> NDArray:
+        """By (sample, locus)."""
+        return self.shares @ self.haplotypes
+
+    def pairs(self, loci: NDArray) -> NDArray:
+        """The frequency of each allele with each of these, by (sample, locus, one of these)."""
+        chosen = self.haplotypes[:, loci]
+        return np.array([self.haplotypes.T @ (own[:, None] * chosen) for own in self.shares])
+
+    def covariance(self, weights: NDArray) -> NDArray:
+        """The samples' covariances of alleles, summed with these weights."""
+        x = self.frequencies
+        return (self.haplotypes.T * (weights @ self.shares)) @ self.haplotypes - (x.T * weights) @ x
+
+
+def steps_of(frequencies: NDArray, schedule: Schedule) -> NDArray:
+    """Changes since the previous sample, for frequencies by (..., sample, locus)."""
+    return (frequencies - np.roll(frequencies, 1, axis=-2)) * (schedule.spans > 0)[:, None]
+
+
+def trapezoid(schedule: Schedule) -> NDArray:
+    """The generations that each sample stands for."""
+    return (schedule.spans + np.roll(schedule.spans, -1)) / 2
+
+
+def interval_covariances(
+    frequencies: NDArray, pairs: NDArray, loci: NDArray, schedule: Schedule
+) -> NDArray:
+    """Covariances with `loci`, summed over the generations since the previous sample.
+
+    Haplotypes' frequencies are taken to change in a straight line. Arrays are (..., sample, locus),
+    and `pairs` and the result have a further axis for `loci`.
+    """
+    steps = steps_of(frequencies, schedule)
+    at = pairs - frequencies[..., None] * frequencies[..., None, loci]
+    mean = (at + np.roll(at, 1, axis=-3)) / 2 + steps[..., None] * steps[..., None, loci] / 6
+    return mean * schedule.spans[:, None, None]
+
+
+def mutation_flux(frequencies: NDArray, schedule: Schedule) -> NDArray:
+    """The total change that a mutation rate of 1 would cause."""
+    return trapezoid(schedule) @ (1 - 2 * frequencies)
+
+
+def appearance_rate(sampled: Sampled, schedule: Schedule) -> float:
+    """A rough mutation rate, from how often an allele appears where a sample had none."""
+    x = sampled.frequencies
+    absent = np.isin(np.roll(x.round(9), 1, axis=0), (0, 1)) * schedule.spans[:, None]
+    # Alleles that come back in numbers were raised by selection, or never lost.
+    gains = np.minimum(np.abs(steps_of(x, schedule)), 2 / sampled.sizes[:, None])
+    return float((gains * (absent > 0)).sum() / max(absent.sum(), 1))
+
+
+class SequenceModel:
+    """Scores and information for each locus's s. An unknown mutation rate is integrated out."""
+
+    def __init__(
+        self,
+        sampled: Sampled,
+        schedule: Schedule,
+        drift: float,
+        mutation_rate: float | None,
+        scale: float,
+    ):
+        from scipy.linalg import cho_factor, cho_solve
+
+        x, sizes, times = sampled.frequencies, sampled.sizes, trapezoid(schedule)
+        steps, flux = steps_of(x, schedule), mutation_flux(x, schedule)
+        summed = sampled.covariance(times) + (steps.T * schedule.spans / 6) @ steps
+        change = steps.sum(axis=0) - (mutation_rate or 0) * flux
+        ends = np.zeros(len(sizes))
+        ends[schedule.firsts] = ends[schedule.lasts] = 1
+        # An allele that a sample lacks may still have a frequency of about half a sequence.
+        known = drift * summed + np.eye(len(change)) * (ends / (2 * sizes) ** 2).sum()
+        if mutation_rate is None:
+            known += appearance_rate(sampled, schedule) ** 2 * np.outer(flux, flux)
+        slopes, self.ridge_estimates = summed / schedule.ploidy, np.zeros(len(change))
+        for _ in range(1 + _REFITS):
+            # A is itself estimated from samples, with an error that grows with fitness's variance.
+            fitness = sampled.haplotypes @ self.ridge_estimates / schedule.ploidy
+            spread = sampled.shares @ fitness**2 - (sampled.shares @ fitness) ** 2
+            timing = _TIMING_ERROR * schedule.spans / 6 * (steps @ self.ridge_estimates)
+            noise = known + sampled.covariance((ends + times**2 * spread) / sizes)
+            noise += (steps.T * (timing / schedule.ploidy) ** 2) @ steps
+            weighted = cho_solve(cho_factor(noise), slopes)
+            self.scores, self.matrix = change @ weighted, slopes @ weighted
+            precision = self.matrix + np.eye(len(change)) / scale**2
+            self.ridge_estimates = np.linalg.solve(precision, self.scores)
+        self.information = np.maximum(np.diag(self.matrix), 0)
+
+    def column(self, locus: int) -> NDArray:
+        return self.matrix[locus]
