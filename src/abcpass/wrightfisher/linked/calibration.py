@@ -40,6 +40,12 @@ class SizeStatistic:
         return self.drifts[0] + (statistic - self.means[0]) * np.diff(self.drifts) / np.diff(self.means)
 
     @property
+    def estimate(self) -> float:
+        """Of ne. Where the data allow any large size, it is one that they fit well."""
+        drift, sd = self._inverse(self.observed + np.array([0, self.sds[0]]))
+        return float(1 / max(drift, (sd - drift) / 2))
+
+    @property
     def plausible(self) -> tuple[float, float]:
         """The least and the greatest ne."""
         drifts = self._inverse(self.observed + _PLAUSIBLE * self.sds[::-1] * [1, -1])

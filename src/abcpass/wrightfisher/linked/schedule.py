@@ -80,7 +80,7 @@ class Schedule:
         return replace(self, pool_copies=copies.astype(np.int64))
 
 
-def merge_thin_samples(experiment: Experiment) -> Experiment:
+def merge_thin_samples(experiment: Experiment, merges: bool = True) -> Experiment:
     """Join neighbouring samples of very few gene copies, such as single ancient genomes.
 
     A joined sample has the mean generation of its reads. Samples without reads are dropped, and
@@ -89,7 +89,7 @@ def merge_thin_samples(experiment: Experiment) -> Experiment:
     depths = experiment.depths[:: max(len(experiment.loci) // 2000, 1)].mean(axis=0)
     filled = experiment.depths.any(axis=0)
     depths = np.maximum(depths, 1e-9)
-    are_thin = np.median(depths[filled]) < _LEAST_DEPTH / 4 if filled.any() else False
+    are_thin = merges and filled.any() and np.median(depths[filled]) < _LEAST_DEPTH / 4
     groups: list[NDArray] = []
     for first, end in pairwise(experiment.replicate_bounds()):
         columns = first + np.flatnonzero(filled[first:end])
