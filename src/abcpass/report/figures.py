@@ -12,6 +12,7 @@ from abcpass.report.charts.convergence import convergence, traces
 from abcpass.report.charts.dfe import dfe
 from abcpass.report.charts.genome import genome
 from abcpass.report.charts.posteriors import joint, posteriors
+from abcpass.report.charts.signals import hitchhikers, regions, signals
 from abcpass.report.charts.tracking import statistics
 from abcpass.report.charts.trajectories import predictive, trajectories
 from abcpass.report.charts.units import units
@@ -29,6 +30,9 @@ CHARTS: dict[str, Builder] = {
     "dfe": dfe,
     "joint": joint,
     "genome": genome,
+    "signals": signals,
+    "regions": regions,
+    "hitchhikers": hitchhikers,
     "trajectories": trajectories,
     "units": units,
     "predictive": predictive,
@@ -83,13 +87,34 @@ def plot_joint(results: Results) -> Figure:
 
 
 def plot_genome(results: Results) -> Figure:
-    """ne·s along the genome, with significant loci and misfits marked."""
-    return _plot(results, genome, _WRIGHT_FISHER)
+    """ne·s along the genome, with significant loci and misfits marked.
+
+    For a run with linked loci, it shows the signals and their hitchhikers.
+    """
+    return _plot(results, lambda runs: genome(runs) or signals(runs), _WRIGHT_FISHER)
+
+
+def plot_regions(results: Results) -> Figure:
+    """Each signal's region, with its credible set and its hitchhikers.
+
+    Parameters
+    ----------
+    results : Result, or mapping of str to Result
+        A run with linked loci and at least one signal, or two with their labels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _plot(results, regions, "a run with --linked that found a signal")
 
 
 def plot_trajectories(results: Results) -> Figure:
-    """The observed allele frequencies, with significant loci standing out."""
-    return _plot(results, trajectories, _WRIGHT_FISHER)
+    """The observed allele frequencies, with significant loci standing out.
+
+    For a run with linked loci, it shows each signal's lead over its hitchhikers.
+    """
+    return _plot(results, lambda runs: trajectories(runs) or hitchhikers(runs), _WRIGHT_FISHER)
 
 
 def plot_predictive(results: Results, *, loci: Sequence[str] | None = None) -> Figure:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from abcpass.errors import InputError
 from abcpass.report.drawing.colours import RUNS
 from abcpass.report.loci import Loci
+from abcpass.report.signals import Signals
 from abcpass.report.wording import short
 from abcpass.results.result import Result
 
@@ -29,6 +30,10 @@ class Run:
         self.info: dict[str, Any] = result.info
         self.is_wrightfisher = "wrightfisher" in result.info
         self.parameters, self.units = result.parameters, result.units
+        self.is_linked = "linked" in result.info
+        if self.is_linked:
+            # The sampler's units are the signals.
+            self.units = result.groups["sampled_targets"].to_dataframe()
 
     def named(self, text: str) -> str:
         """Text that says which run it is about, if there are two."""
@@ -37,11 +42,17 @@ class Run:
     @property
     def unit_words(self) -> tuple[str, str]:
         """What one of the plate's units is called, and several."""
+        if self.is_linked:
+            return ("signal", "signals")
         return ("locus", "loci") if self.is_wrightfisher else ("unit", "units")
 
     @cached_property
     def loci(self) -> Loci:
         return Loci(self.result)
+
+    @cached_property
+    def signals(self) -> Signals:
+        return Signals(self.result)
 
     @cached_property
     def draws(self) -> dict[str, NDArray]:
@@ -56,7 +67,7 @@ class Run:
         rows = {}
         for name, variable in self.result.groups.get(group, {}).items():
             values = np.asarray(variable)
-            is_copy = self.is_wrightfisher and name == "log10_ne"
+            is_copy = (self.is_wrightfisher or self.is_linked) and name == "log10_ne"
             for index in () if name in self.info["per_unit"] else np.ndindex(values.shape[2:]):
                 label = f"{name}[{','.join(map(str, index))}]" if index else str(name)
                 if label in self.parameters.index and not is_copy:
@@ -99,6 +110,8 @@ def as_runs(results: Results) -> list[Run]:
     if len(set(labels)) < len(labels) or not all(labels):
         labels = [f"{place} {label}".strip() for place, label in enumerate(labels, 1)]
     runs = [Run(*own) for own in zip(results.values(), labels, RUNS, strict=False)]
+    if runs[0].is_linked != runs[-1].is_linked:
+        raise InputError("a run with --linked can be compared only with another one")
     if runs[0].is_wrightfisher != runs[-1].is_wrightfisher:
         raise InputError("a Wright-Fisher run cannot be compared with a run of another model")
     return runs

@@ -13,6 +13,7 @@ from abcpass.report.drawing.colours import INK, PALE
 from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, intervals, level
 from abcpass.report.runs import Run
 from abcpass.report.wording import short
+from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.fitting import STRONG
 
 _MOST_NAMED, _MOST_STRIPES = 16, 60
@@ -25,7 +26,7 @@ def genome(runs: list[Run]) -> Chart | None:
         return None
     has_positions = all(run.loci.experiment.positions is not None for run in runs)
     if has_positions:
-        x, places, stripes = _by_position(runs)
+        x, places, stripes = by_position([run.loci.experiment for run in runs])
     else:
         (x, places), stripes = in_order("locus", [run.loci.names for run in runs]), []
     are_few = sum(run.loci.estimated.sum() for run in runs) <= FEW
@@ -80,9 +81,8 @@ def in_order(word: str, labels: list[NDArray]) -> tuple[Axis, list[NDArray]]:
     return x, places
 
 
-def _by_position(runs: list[Run]) -> tuple[Axis, list[NDArray], list[list[float]]]:
+def by_position(experiments: list[Experiment]) -> tuple[Axis, list[NDArray], list[list[float]]]:
     """Chromosomes end to end, each from its first locus to its last, and stripes behind them."""
-    experiments = [run.loci.experiment for run in runs]
     cuts = np.cumsum([len(own.loci) for own in experiments])[:-1]
     positions = np.concatenate([np.asarray(own.positions, float) for own in experiments])
     each = [

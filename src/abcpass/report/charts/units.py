@@ -14,7 +14,7 @@ def units(runs: list[Run]) -> Chart | None:
     names = dict.fromkeys(name for run in runs for name in run.info["per_unit"])
     if runs[0].is_wrightfisher:
         del names["s"]
-    if not names:
+    if not names or runs[0].is_linked:
         return None
     panels = [_panel([run for run in runs if name in run.info["per_unit"]], name) for name in names]
     title = "Dominance at each locus" if runs[0].is_wrightfisher else "Estimates for each unit"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from abcpass._text import counted, visible
+from abcpass.report.page import linked
 from abcpass.report.runs import Run
 from abcpass.report.wording import distinct, number
 
@@ -34,6 +35,8 @@ _MOST_PRIORS, _LONGEST_PRIOR = 12, 120
 
 def headlines(run: Run) -> list[tuple[str, str, str]]:
     """A Wright-Fisher run's main figures, each as a name, a value and a remark."""
+    if run.is_linked and run.info["warmup_finished"]:
+        return linked.headlines(run)
     if not (run.is_wrightfisher and run.info["warmup_finished"]):
         return []
     loci, counts = run.loci, run.info["wrightfisher"]["loci"]
@@ -77,6 +80,7 @@ def paragraph(run: Run) -> str:
     method = _METHODS.get(info["method"], info["method"])
     sentences = [
         *(_model(run) if run.is_wrightfisher else []),
+        *(linked.model_sentences(run) if run.is_linked else []),
         f"The posterior was sampled with abcpass {info['versions']['abcpass']} by {method}.",
         f"The priors were: {_priors(run)}.",
     ]
@@ -88,17 +92,20 @@ def paragraph(run: Run) -> str:
         sentences.append(f"Of {simulations}, {sizes['chain'] * sizes['draw']:,} were kept.")
         if info.get("options", {}).get("adjust"):
             sentences.append("They were adjusted by a local-linear regression.")
-    elif info["warmup_finished"]:
+    elif info["warmup_finished"] and not info.get("emulated"):
         sentences.append(
             f"After {counted(info['warmup_sweeps'], 'sweep')} of warm-up, "
             f"{counted(info['chains'], 'chain')} ran for {counted(info['sweeps'], 'sweep')}, with "
             f"{simulations} in all."
         )
-    if not info["warmup_finished"]:
+    if info.get("emulated"):
+        sentences.append(f"The draws are from a density fitted to {simulations}, not from chains.")
+    elif not info["warmup_finished"]:
         sentences.append("The run ended during warm-up.")
     elif not run.result.converged:
         sentences.append("The run did not converge.")
     sentences.append("Estimates are posterior medians with central 95% intervals.")
+    sentences += info.get("linked", {}).get("limits", [])
     return " ".join(sentences)
 
 
@@ -159,7 +166,7 @@ def _model(run: Run) -> list[str]:
 
 def provenance(run: Run) -> dict[str, str]:
     info = run.info
-    about = info.get("wrightfisher", {})
+    about = info.get("wrightfisher", info.get("linked", {}))
     found = {
         "Command": info.get("command", "none: the run was made from Python"),
         "Seed": info["seed"],

@@ -20,7 +20,7 @@ from abcpass.wrightfisher.fitting import STRONG
 
 ROWS_A_PAGE = 15
 
-_MOST_ROWS, _MOST_BYTES = 200_000, 7_000_000
+MOST_ROWS, _MOST_BYTES = 200_000, 7_000_000
 
 #: Cells by heading.
 Columns = dict[str, list[str]]
@@ -46,7 +46,7 @@ class Table:
 
     def packed(self) -> tuple[str, int]:
         """As many rows as keep the page small, as base64 of gzipped JSON, and their number."""
-        rows = min(len(self), _MOST_ROWS)
+        rows = min(len(self), MOST_ROWS)
         while True:
             columns = [cells[:rows] for cells in self.columns.values()]
             text = json.dumps([columns, list(self.links.items())], separators=(",", ":"))
@@ -56,37 +56,37 @@ class Table:
             rows = int(0.95 * rows * _MOST_BYTES / len(packed))
 
 
-def _cells(values: Any, decimals: int | None = None) -> list[str]:
+def numerals(values: Any, decimals: int | None = None) -> list[str]:
     figures = np.asarray(values, float).tolist()
     if decimals is None:
         return list(map(number, figures))
     return [f"{figure:z,.{decimals}f}" if figure == figure else "" for figure in figures]
 
 
-def _texts(values: Iterable[object]) -> list[str]:
+def texts(values: Iterable[object]) -> list[str]:
     return list(map(visible, values))
 
 
-def _estimates(
+def estimates(
     heading: str, interval: str, table: Any, prefix: str = "", decimals: int = 0
 ) -> Columns:
     rows = table[[prefix + key for key in ("median", "lower", "upper")]].to_numpy().tolist()
-    texts = [distinct(median, lower, upper, decimals) for median, lower, upper in rows]
+    shown = [distinct(median, lower, upper, decimals) for median, lower, upper in rows]
     return {
-        heading: [median for median, _, _ in texts],
-        interval: [lower and f"{lower} to {upper}" for _, lower, upper in texts],
+        heading: [median for median, _, _ in shown],
+        interval: [lower and f"{lower} to {upper}" for _, lower, upper in shown],
     }
 
 
-def _ending(table: Any, flags: Iterable[str]) -> Columns:
+def ending(table: Any, flags: Iterable[str]) -> Columns:
     return {
-        "ESS": _cells(table["ess"], 0),
-        "R-hat": _cells(table["rhat"], 3),
+        "ESS": numerals(table["ess"], 0),
+        "R-hat": numerals(table["rhat"], 3),
         "flags": [words.replace(",", ", ") for words in flags],
     }
 
 
-def _merged(runs: list[Run], build: Callable[[Run], Columns], *words: str) -> Table:
+def merged(runs: list[Run], build: Callable[[Run], Columns], *words: str) -> Table:
     """Two runs' rows take turns. The first column names the rows."""
     parts = [(run, columns) for run in runs if (columns := build(run))]
     if len(runs) == 1 or not parts:
@@ -110,12 +110,12 @@ def parameter_table(runs: list[Run]) -> Table:
             return {}
         table = run.parameters.loc[list(run.draws)]
         return {
-            "parameter": _texts(table.index),
-            **_estimates("median", "95% interval", table),
-            **_ending(table, table["flags"]),
+            "parameter": texts(table.index),
+            **estimates("median", "95% interval", table),
+            **ending(table, table["flags"]),
         }
 
-    return _merged(runs, build, "flags")
+    return merged(runs, build, "flags")
 
 
 def acceptance_table(runs: list[Run]) -> Table:
@@ -126,19 +126,19 @@ def acceptance_table(runs: list[Run]) -> Table:
             return {}
         rates = np.array([np.median(own, axis=1) for own in run.acceptance.values()])
         return {
-            "update": _texts(run.acceptance),
-            "moves per simulation": _cells(rates[:, 0]),
-            "moves per sweep": _cells(rates[:, 1], 2),
+            "update": texts(run.acceptance),
+            "moves per simulation": numerals(rates[:, 0]),
+            "moves per sweep": numerals(rates[:, 1], 2),
         }
 
-    return _merged(runs, build)
+    return merged(runs, build)
 
 
 def unit_table(runs: list[Run]) -> Table:
     if not runs[0].is_wrightfisher:
-        return _merged(runs, _unit_columns, "flags")
+        return merged(runs, _unit_columns, "flags")
     return replace(
-        _merged(runs, _locus_columns, "flags", "allele", "place"),
+        merged(runs, _locus_columns, "flags", "allele", "place"),
         links={visible(name): f"predictive-{i}" for i, name in enumerate(top_loci(runs))},
         total=sum(len(run.units) for run in runs),
     )
@@ -147,33 +147,33 @@ def unit_table(runs: list[Run]) -> Table:
 def _unit_columns(run: Run) -> Columns:
     if not len(table := run.units):
         return {}
-    columns = {"unit": _texts(table.index)}
+    columns = {"unit": texts(table.index)}
     for name in run.info["per_unit"]:
-        columns |= _estimates(f"{name} median", f"{name} 95% interval", table, f"{name}_")
-    return columns | _ending(table, table["flags"])
+        columns |= estimates(f"{name} median", f"{name} 95% interval", table, f"{name}_")
+    return columns | ending(table, table["flags"])
 
 
 def _locus_columns(run: Run) -> Columns:
     loci, data = run.loci, run.loci.experiment
-    rows = loci.ranking[:_MOST_ROWS]
+    rows = loci.ranking[:MOST_ROWS]
     table = loci.table.iloc[rows]
-    columns = {"locus": _texts(table.index)}
+    columns = {"locus": texts(table.index)}
     if data.chromosomes is not None and data.positions is not None:
         pairs = zip(data.chromosomes[rows], data.positions[rows].tolist(), strict=True)
-        places = _texts(f"{chromosome}:{position}" for chromosome, position in pairs)
+        places = texts(f"{chromosome}:{position}" for chromosome, position in pairs)
         columns |= {} if places == columns["locus"] else {"place": places}
     if (table["allele"] != "counted").any():
-        columns["allele"] = _texts(table["allele"])
-    columns |= _estimates("s", "95% interval", table, "s_", 3)
-    columns["ne·s"] = _cells(loci.scaled["median"][rows], 1)
-    columns["P(s > 0)"] = _cells(table["p_positive"], 3)
-    columns[f"P(ne·s > {STRONG})"] = _cells(table["p_strong"], 3)
+        columns["allele"] = texts(table["allele"])
+    columns |= estimates("s", "95% interval", table, "s_", 3)
+    columns["ne·s"] = numerals(loci.scaled["median"][rows], 1)
+    columns["P(s > 0)"] = numerals(table["p_positive"], 3)
+    columns[f"P(ne·s > {STRONG})"] = numerals(table["p_strong"], 3)
     if loci.may_be_negative and "q_value" not in table:
-        columns[f"P(ne·s < -{STRONG})"] = _cells(loci.scaled["p_against"][rows], 3)
+        columns[f"P(ne·s < -{STRONG})"] = numerals(loci.scaled["p_against"][rows], 3)
     for name, heading in (("p_selected", "P(selected)"), ("q_value", "q"), ("p_fit", "p of fit")):
         if name in table:
-            columns[heading] = _cells(table[name], 3)
+            columns[heading] = numerals(table[name], 3)
     if "h_median" in table:
-        columns |= _estimates("h", "h 95% interval", table, "h_", 2)
+        columns |= estimates("h", "h 95% interval", table, "h_", 2)
     flags = add_flag(table["flags"].to_numpy(object), "significant", loci.significant[rows])
-    return columns | _ending(table, flags)
+    return columns | ending(table, flags)

@@ -44,13 +44,27 @@ def verdict_on(run: Run) -> Verdict:
         state, headline = "bad", "Do not rely on this run: it did not converge."
     elif fit.state == "bad":
         state, headline = "bad", "The run converged, but the model does not fit the data."
+    elif not run.result.trusted:
+        state, headline = "bad", "Do not rely on this run: it converged, but failed its own check."
     elif run.result.warnings or _flagged(run, _DOUBTS) or fit.state == "caution":
         state, headline = "caution", "The run converged, but some results need care."
     elif fit.state == "unknown":
         state, headline = "unknown", "The run converged. Whether the model fits is yours to check."
     else:
         state, headline = "good", "The run converged, and the model fits the data."
-    return Verdict(state, headline, [convergence, fit], run.result.warnings)
+    return Verdict(state, headline, [convergence, *_approximation(run), fit], run.result.warnings)
+
+
+def _approximation(run: Run) -> list[Finding]:
+    """Only `abcpass.sample` makes this check."""
+    passed = run.info.get("checks", {}).get("approximation")
+    if passed is None:
+        return []
+    if passed:
+        facts = "A second estimate, from fresh simulations and all summary statistics, agrees."
+        return [Finding("good", "Approximation confirmed", facts)]
+    facts = "The run's check with fresh simulations did not confirm the posterior."
+    return [Finding("bad", "Approximation not confirmed", facts, "See the warnings.")]
 
 
 def _flagged(run: Run, words: str) -> int:
@@ -84,6 +98,9 @@ def _convergence(run: Run) -> Finding:
         advice, command = f"Run it again with a larger max_{stop}.", ""
         if "command" in info:
             advice, command = "Go on from its folder:", f"abcpass resume DIR --max-{stop} MORE"
+        if info.get("emulated"):
+            facts = f"The budget on {stop} was too small for chains, so an emulator made the draws."
+            return Finding("bad", "Emulated, and not checked", facts, advice, command)
         if not info["warmup_finished"]:
             facts = f"The budget on {stop} ended in warm-up, so nothing below is the posterior."
             return Finding("bad", "Ended in warm-up", facts, advice, command)
@@ -111,6 +128,11 @@ def _fit(run: Run) -> Finding:
         if _flagged(run, "approximate"):
             facts = "The model seldom comes near the observation."
             return Finding("caution", "The model may not fit", facts, advice)
+        if run.is_linked:
+            advice = "Look at each signal below. No check of the model's fit is made with --linked."
+            return Finding(
+                "unknown", "What is left open", " ".join(run.info["linked"]["limits"]), advice
+            )
         facts = "Convergence does not show that the model describes the data."
         return Finding("unknown", "Fit not established", facts, advice)
 

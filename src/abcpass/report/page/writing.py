@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from abcpass._text import visible
 from abcpass.report.drawing import svg
 from abcpass.report.figures import CHARTS
-from abcpass.report.page import methods, tables
+from abcpass.report.page import linked, methods, tables
 from abcpass.report.page.verdict import verdict_on
 from abcpass.report.runs import Results, as_runs
 from abcpass.results.files import replacing
@@ -29,7 +29,8 @@ def write_html(results: Results, path: str | os.PathLike[str]) -> None:
         charts={name: build(runs) for name, build in CHARTS.items()},
         parameters=tables.parameter_table(runs),
         acceptance=tables.acceptance_table(runs),
-        units=tables.unit_table(runs),
+        targets=linked.target_table(runs),
+        units=(linked.locus_table if runs[0].is_linked else tables.unit_table)(runs),
     )
     with replacing(Path(path)) as partial:
         partial.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")

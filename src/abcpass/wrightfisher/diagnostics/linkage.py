@@ -36,7 +36,9 @@ def _in_order(experiment: Experiment) -> tuple[NDArray, NDArray]:
     chromosomes = np.zeros_like(order)
     if experiment.chromosomes is not None:
         chromosomes = pd.factorize(experiment.chromosomes, sort=True)[0]
-    order = np.lexsort((order if experiment.positions is None else experiment.positions, chromosomes))
+    order = np.lexsort(
+        (order if experiment.positions is None else experiment.positions, chromosomes)
+    )
     return order, chromosomes[order]
 
 
@@ -61,7 +63,7 @@ def linkage(
     of an estimate of ne: 1 plus a locus's summed squared correlations with all others.
     """
     order, chromosomes = _in_order(experiment)
-    lags = 2 ** np.arange(max(len(order) - 1, 1).bit_length())
+    lags = [2**power for power in range(max(len(order) - 1, 1).bit_length())]
     pairs = [
         _thinned(_at_lag(order, chromosomes, lag), _PAIRS_A_LAG if lag > 1 else _MOST_PAIRS)
         for lag in lags
@@ -106,7 +108,7 @@ def linkage_warning(found: Mapping[str, Any]) -> str:
             f"{found['pairs']:,} pairs)"
         )
     return (
-        f"{how}, but the model takes them as independent. A locus's s may be that of a linked site, "
+        f"{how}, but the model takes them as independent. A locus's s may be a linked site's, "
         "and the intervals of ne and the DFE are too narrow: that of ne should be about "
         f"{np.sqrt(found['inflation']):.1f} times as wide. Run with --linked, and --recombination "
         f"{'in cM/Mb' if found['by_position'] else '0 if the population is clonal'}, to tell "
@@ -206,7 +208,9 @@ def _independent(
     true = _frequencies(data.counts, data.depths)
     for step, end in enumerate(ends):
         span = data.generations[end] - data.generations[end - 1]
-        moved = _Steps(true[:, end - 1], true[:, end], (true, true), span).predicted(slopes[:, step])
+        moved = _Steps(true[:, end - 1], true[:, end], (true, true), span).predicted(
+            slopes[:, step]
+        )
         angles = _angle(moved) + rng.normal(0, np.sqrt(drift * span), len(moved))
         true[:, end] = np.sin(np.clip(angles, 1e-3, np.pi - 1e-3) / 2) ** 2
     counts = rng.binomial(data.depths, true)
@@ -228,7 +232,7 @@ def _between(products: NDArray, pairs: NDArray) -> _Squared:
     left, right = products[pairs[:, 0]], products[pairs[:, 1]]
     shared = (left != 0) & (right != 0)
     terms = (left * right).sum(axis=1)
-    if (number := np.count_nonzero(terms)) < _LEAST_PAIRS:
+    if (number := int(np.count_nonzero(terms))) < _LEAST_PAIRS:
         return _Squared(number, 0.0, 0.0)
     sizes = np.sqrt((left**2 * shared).sum(axis=1) * (right**2 * shared).sum(axis=1))
     # Between independent loci, the products point in unrelated directions.

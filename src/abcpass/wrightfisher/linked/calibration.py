@@ -37,7 +37,9 @@ class SizeStatistic:
         return self.means[0] + (drift - self.drifts[0]) * np.diff(self.means) / np.diff(self.drifts)
 
     def _inverse(self, statistic: NDArray) -> NDArray:
-        return self.drifts[0] + (statistic - self.means[0]) * np.diff(self.drifts) / np.diff(self.means)
+        return self.drifts[0] + (statistic - self.means[0]) * np.diff(self.drifts) / np.diff(
+            self.means
+        )
 
     @property
     def estimate(self) -> float:
@@ -83,7 +85,9 @@ def calibrate(
     widening = inflation * (1 + 1 / (2 * _AT_EACH_END)) * (1 + 2 / _AT_EACH_END)
     variances = ends[..., 0].var(axis=1, ddof=1) * widening
     sizes = np.sqrt(variances / variances.mean())
-    covariance = np.cov(((ends - means[:, None]) / sizes[:, None, None]).reshape(-1, 2).T) * widening
+    covariance = (
+        np.cov(((ends - means[:, None]) / sizes[:, None, None]).reshape(-1, 2).T) * widening
+    )
     statistic, variance = observed[0], covariance[0, 0]
     if learns_noise:
         # The errors of both estimates are tied, so what the noise's estimate misses by is news.

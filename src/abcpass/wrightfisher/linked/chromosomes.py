@@ -20,7 +20,6 @@ from abcpass.wrightfisher.linked.sequence_model import (
     SequenceModel,
     appearance_rate,
     interval_covariances,
-    mutation_flux,
 )
 from abcpass.wrightfisher.linked.signals import Mapping, SparsePrior
 from abcpass.wrightfisher.linked.simulator import Chromosome, draw_reads, simulate
@@ -109,7 +108,9 @@ class CountsAlone:
         kept = max(1 - 1 / max(np.mean(found.scores**2 / information), 1e-9), 0)
         trends = kept * found.scores / (information + 1)
         schedule = self.schedule.with_noise(noise)
-        pools = simulate(self._unlinked(self.markers), schedule, trends[:, None], ne * self.copies, rng)
+        pools = simulate(
+            self._unlinked(self.markers), schedule, trends[:, None], ne * self.copies, rng
+        )
         return draw_reads(pools[0][:, 0], depths, schedule.error_rate, rng), np.zeros(counts.shape)
 
     def _drift(self, fit: Fit) -> float:
@@ -173,7 +174,8 @@ class WithFounders(CountsAlone):
                     means=means[group],
                     sds=sds[group],
                     estimate=estimate,
-                    observed=estimate.of_counts(self.counts[rows][None])[0] - rest @ np.delete(means, group),
+                    observed=estimate.of_counts(self.counts[rows][None])[0]
+                    - rest @ np.delete(means, group),
                     blur=float(np.linalg.norm(rest * np.delete(sds, group))),
                 )
             )
@@ -301,8 +303,8 @@ class Sequenced(CountsAlone):
     def _start(self, sites: NDArray, selected: NDArray) -> Chromosome:
         shares = self.sampled.shares[self.schedule.firsts]
         present = shares.any(axis=0)
-        haplotypes = self.sampled.haplotypes[present][:, sites] > 0.5
-        haplotypes, shares = _distinct(haplotypes, shares[:, present])
+        carried = self.sampled.haplotypes[present][:, sites] > 0.5
+        haplotypes, shares = _distinct(carried, shares[:, present])
         return Chromosome(
             haplotypes=haplotypes,
             shares=shares,

@@ -28,9 +28,7 @@ def begins_common(counts: NDArray, depths: NDArray) -> NDArray[np.bool_]:
     return np.roll(common, 1, axis=1) & (depths > 0)
 
 
-def detrend(
-    found: Innovations, used: NDArray, groups: NDArray
-) -> tuple[NDArray, NDArray, NDArray]:
+def detrend(found: Innovations, used: NDArray, groups: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """Take each locus's trend out of its misses: one for each shared interval, one for the rest.
 
     Returns the residuals, the trends' directions as unit vectors, and their squared lengths.
@@ -77,7 +75,9 @@ class DriftStatistic:
         spans = self.schedule.spans
         return np.array([reads * self.copies.mean() / np.median(spans[spans > 0]), reads])
 
-    def fitted(self, counts: NDArray, expected: NDArray | None, bounds: tuple[float, float]) -> DriftStatistic:
+    def fitted(
+        self, counts: NDArray, expected: NDArray | None, bounds: tuple[float, float]
+    ) -> DriftStatistic:
         """With the best fit to these counts as its pilot. `bounds` are those of 1 / ne."""
         from scipy.optimize import minimize
 
@@ -94,7 +94,10 @@ class DriftStatistic:
         drift, noise = at(best.x).tolist()
         own = replace(self, pilot=(drift, noise))
         steps = own._steps()
-        slopes = [own._slope(counts, expected, step) - own._slope(counts, expected, -step) for step in steps]
+        slopes = [
+            own._slope(counts, expected, step) - own._slope(counts, expected, -step)
+            for step in steps
+        ]
         return replace(own, curvature=np.array(slopes) / 2)
 
     def _steps(self) -> NDArray:

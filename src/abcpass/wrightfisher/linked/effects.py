@@ -29,7 +29,9 @@ class Estimate(Protocol):
     @property
     def needs_pairs(self) -> bool: ...
 
-    def __call__(self, frequencies: NDArray, pairs: NDArray, rng: np.random.Generator) -> NDArray: ...
+    def __call__(
+        self, frequencies: NDArray, pairs: NDArray, rng: np.random.Generator, /
+    ) -> NDArray: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +59,12 @@ class Unit:
         effects = rng.normal(self.means, self.sds, (len(s), len(self.means)))
         effects[:, self.own] = s
         simulated = simulate(
-            self.chromosome, self.schedule, effects, ne * self.copies, rng, self.estimate.needs_pairs
+            self.chromosome,
+            self.schedule,
+            effects,
+            ne * self.copies,
+            rng,
+            self.estimate.needs_pairs,
         )
         return self.estimate(*simulated, rng) + self.blur * rng.standard_normal(len(s))
 
@@ -97,7 +104,11 @@ class _Simulator:
 
 
 def make_model(
-    units: Sequence[Unit], labels: Sequence[str], scale: float, ne: Prior | float, size: SizeStatistic | None
+    units: Sequence[Unit],
+    labels: Sequence[str],
+    scale: float,
+    ne: Prior | float,
+    size: SizeStatistic | None,
 ) -> tuple[Model, NDArray]:
     """The model and its observation. `size` is None if ne is fixed."""
     model = Model(

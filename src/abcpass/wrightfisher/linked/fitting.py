@@ -68,7 +68,15 @@ def _replicate(_: None, task: Any, __: Any) -> list[tuple[NDArray, NDArray]]:
 class Fitting:
     """Chromosomes run side by side on the workers. Their mappings are kept in the checkpoint."""
 
-    def __init__(self, study: Study, seed: int, workers: Workers, store: Checkpoint | None, deadline: float, progress: bool):
+    def __init__(
+        self,
+        study: Study,
+        seed: int,
+        workers: Workers,
+        store: Checkpoint | None,
+        deadline: float,
+        progress: bool,
+    ):
         self.deadline, self.progress = deadline, progress
         self.study, self.seed, self.workers, self.store = study, seed, workers, store
         self._stored: dict[str, NDArray] = ((store and store.read()) or ({}, {}))[1]
@@ -103,7 +111,9 @@ class Fitting:
         else:
             statistic = self._statistic(effects, self._bounds)
             size, inflation = self._calibrated(statistic, effects)
-            fit = fit._replace(ne=float(np.clip(size.estimate, *extremes(study.ne))), noise=size.noise)
+            fit = fit._replace(
+                ne=float(np.clip(size.estimate, *extremes(study.ne))), noise=size.noise
+            )
         mappings = self._mappings(fit, mappings)
         fit = fit._replace(prior=SparsePrior(study.loci, learned_scale(mappings)))
         return Fitted(
@@ -129,7 +139,7 @@ class Fitting:
         return np.vstack([chromosome.expected_changes(own) for chromosome, own in pairs])
 
     def _mappings(self, fit: Fit, earlier: list[Mapping] | None) -> list[Mapping]:
-        """One round. The slab's sd and the other chromosomes' effects come from the round before."""
+        """One round. The slab's sd and the effects elsewhere come from the round before."""
         self._round += 1
         chromosomes, prior = self.study.chromosomes, fit.prior
         effects = np.zeros(len(chromosomes))
@@ -138,9 +148,9 @@ class Fitting:
             prior = replace(prior, scale=learned_scale(earlier))
         stored: list[dict[str, NDArray]] = [{} for _ in chromosomes]
         for key, values in self._stored.items():
-            round_, number, name = key.split("/")
+            round_, place, name = key.split("/")
             if int(round_) == self._round:
-                stored[int(number)][name] = values
+                stored[int(place)][name] = values
         missing = [number for number, own in enumerate(stored) if not own]
         tasks = (
             (
@@ -155,7 +165,9 @@ class Fitting:
             self._stored |= {f"{self._round}/{number}/{k}": v for k, v in stored[number].items()}
             if number == missing[-1] or (self.store and self.store.is_due()):
                 self._save()
-            self._report(f"mapped {number + 1:,} of {len(stored):,} chromosomes, round {self._round}")
+            self._report(
+                f"mapped {number + 1:,} of {len(stored):,} chromosomes, round {self._round}"
+            )
         return [Mapping.unpacked(own) for own in stored]
 
     def _report(self, step: str) -> None:
@@ -201,14 +213,24 @@ class Fitting:
             self._calls += 1
             self._report(f"simulating {len(truths)} experiments for ne")
             tasks = (
-                (own, effects[i], truths, is_linked, _generator(self.seed, _CALIBRATION, self._calls, i))
+                (
+                    own,
+                    effects[i],
+                    truths,
+                    is_linked,
+                    _generator(self.seed, _CALIBRATION, self._calls, i),
+                )
                 for i, own in enumerate(chromosomes)
             )
             experiments = zip(*self.workers.map(_replicate, None, tasks), strict=True)
-            return np.array([statistic(*map(np.vstack, zip(*own, strict=True))) for own in experiments])
+            return np.array(
+                [statistic(*map(np.vstack, zip(*own, strict=True))) for own in experiments]
+            )
 
         observed = statistic(self._counts, self._expected(effects))
-        size = calibrate(observed, statistic.pilot, simulate, self._bounds, study.learns_noise, inflation or 1.0)
+        size = calibrate(
+            observed, statistic.pilot, simulate, self._bounds, study.learns_noise, inflation or 1.0
+        )
         return size, inflation
 
 
@@ -221,4 +243,8 @@ def with_candidate(mappings: list[Mapping]) -> list[Mapping]:
     locus, pulls = int(own.p_selected.argmax()), np.zeros((1, len(own.means)))
     pulls[0, locus] = own.means[locus] * np.sqrt(own.information[locus])
     signal = Signal(np.array([locus]), own.p_selected[[locus]], float(own.p_selected[locus]))
-    return [*mappings[:number], replace(own, signals=[signal], pulls=pulls), *mappings[number + 1 :]]
+    return [
+        *mappings[:number],
+        replace(own, signals=[signal], pulls=pulls),
+        *mappings[number + 1 :],
+    ]

@@ -128,7 +128,9 @@ def _epoch_roots(shares: NDArray, schedule: Schedule) -> tuple[NDArray, NDArray]
     return roots, schedule.age + (edges[1:] + edges[:-1]) / 2
 
 
-def _interpolated(matrices: NDArray, knots: NDArray, morgans: NDArray, founders: NDArray) -> NDArray:
+def _interpolated(
+    matrices: NDArray, knots: NDArray, morgans: NDArray, founders: NDArray
+) -> NDArray:
     """Each locus's founder alleles times the matrix at its place, between those at the knots."""
     if len(knots) == 1:
         return founders @ matrices[0].T

@@ -34,7 +34,7 @@ _CONTRADICTION, _ALLOWANCE = 4.5, 0.03
 
 @dataclass(frozen=True)
 class Founders:
-    """`calls` is (site, haplotype): the number of an allele, or -1. Sites may name their alleles."""
+    """`calls` is (site, haplotype): an allele's number, or -1. Sites may name their alleles."""
 
     sites: list[tuple[str, int]]
     calls: NDArray[np.int8]
@@ -55,9 +55,15 @@ def read_founders(source: Any) -> Founders:
 def _from_table(table: Table) -> Founders:
     keys = [name_key(name) for name in table.header]
     found = [key if key in ("ref", "alt") else roles.role_of(key) for key in keys]
-    places = {role: found.index(role) for role in ("chrom", "pos", "ref", "alt", "allele", "locus") if role in found}
+    places = {
+        role: found.index(role)
+        for role in ("chrom", "pos", "ref", "alt", "allele", "locus")
+        if role in found
+    }
     if "pos" not in places:
-        cause = "a table of founders has the columns chrom, pos, and one of 0 and 1 for each founder"
+        cause = (
+            "a table of founders has the columns chrom, pos, and one of 0 and 1 for each founder"
+        )
         raise table.options.error(cause, table.header_place)
     positions = table.numbers(places["pos"], numbers.POSITION).astype(np.int64).tolist()
     chromosomes = [""] * len(positions)
@@ -65,7 +71,9 @@ def _from_table(table: Table) -> Founders:
         chromosomes = table.labels(places["chrom"], "chromosome").renamed(chromosome_key).by_row()
     sites = list(zip(chromosomes, positions, strict=True))
     if repeat := first_repeat(sites):
-        raise table.error(f"the site is repeated from {table.options.unit} {table.places[repeat[0]]}", repeat[1])
+        raise table.error(
+            f"the site is repeated from {table.options.unit} {table.places[repeat[0]]}", repeat[1]
+        )
     columns = [column for column in table.filled_columns() if column not in places.values()]
     calls = table.numbers(columns, numbers.Quantity("founder's allele", most=1))
     alleles: list[list[str]] = [[] for _ in sites]
@@ -73,8 +81,8 @@ def _from_table(table: Table) -> Founders:
         ones = table.labels(alt).by_row()
         zeros = table.labels(places["ref"]).by_row() if "ref" in places else ["*"] * len(ones)
         alleles = [[zero.upper(), one.upper()] for zero, one in zip(zeros, ones, strict=True)]
-    calls = np.nan_to_num(calls, nan=_MISSING).astype(np.int8)
-    return Founders(sites, calls, alleles, table.options.name)
+    codes = np.nan_to_num(calls, nan=_MISSING).astype(np.int8)
+    return Founders(sites, codes, alleles, table.options.name)
 
 
 @cache
@@ -98,7 +106,9 @@ def _from_vcf(text: TextFile, options: ReadOptions) -> Founders:
             raise options.error("the record lacks a genotype (GT) for each founder", number)
         try:
             sites.append((chromosome_key(cells[0]), int(cells[1])))
-            rows.append(np.array([_genotype(cell.partition(":")[0]) for cell in cells[9:]], np.int8))
+            rows.append(
+                np.array([_genotype(cell.partition(":")[0]) for cell in cells[9:]], np.int8)
+            )
         except ValueError:
             raise options.error("the position or a genotype cannot be read", number) from None
         alleles.append(f"{cells[3]},{cells[4]}".upper().split(","))
@@ -135,7 +145,9 @@ def match_founders(
                 "--region"
             )
         reasons[lacking] = "not_in_founders"
-        warnings.append(f"{facts}. They are left out, so a target among them is in no credible set.")
+        warnings.append(
+            f"{facts}. They are left out, so a target among them is in no credible set."
+        )
     rows = np.flatnonzero(reasons == "")
     own = carried[rows]
     carried[rows] = np.where(np.isnan(own), np.nanmean(own, axis=1, keepdims=True), own)
@@ -143,7 +155,9 @@ def match_founders(
     data = experiment.take(rows)
     wrong, flipped = _contradictions(carried[rows], data, age)
     if wrong.mean() > _MOST_CONTRADICTED:
-        if (reversed_ := _contradictions(1 - carried[rows], data, age)[0]).mean() < 0.1 * wrong.mean():
+        if (
+            reversed_ := _contradictions(1 - carried[rows], data, age)[0]
+        ).mean() < 0.1 * wrong.mean():
             carried, wrong, flipped = 1 - carried, reversed_, np.zeros_like(wrong)
             warnings.append(
                 f"{founders.source} codes the other allele: its 1 fits the first samples only as "

@@ -26,7 +26,9 @@ TEMPER = 1.0
 
 
 class _Regression:
-    def __init__(self, found: Innovations, morgans: NDArray, schedule: Schedule, prior: SparsePrior):
+    def __init__(
+        self, found: Innovations, morgans: NDArray, schedule: Schedule, prior: SparsePrior
+    ):
         self.found, self.morgans, self.ridge = found, morgans, prior.scale**-2
         self.ages = schedule.age + schedule.times - schedule.spans / 2
         self.weights = np.divide(1, found.sds, out=np.zeros_like(found.sds), where=found.sds > 0)
@@ -43,7 +45,9 @@ class _Regression:
         pulls = np.zeros((len(leads), len(misses)))
         for rows in np.array_split(np.arange(len(misses)), -(-len(misses) // 2000) if leads else 1):
             distances = np.abs(self.morgans[rows, None] - self.morgans[leads])
-            near = np.flatnonzero(np.exp(-distances.min(axis=0) * self.ages[1:].min()) > _LEAST_HOLD)
+            near = np.flatnonzero(
+                np.exp(-distances.min(axis=0) * self.ages[1:].min()) > _LEAST_HOLD
+            )
             if not len(near):
                 continue
             steps = np.array([self.steps(leads[i]) for i in near])
@@ -112,7 +116,9 @@ def _chances(
     """Each locus's probability of being the target behind this lead."""
     rows = np.union1d(np.flatnonzero(np.abs(pulls) >= _LEAST_PULL * abs(pulls[lead])), lead)
     levers = found.levers[rows] ** 2
-    noise = TEMPER * np.sqrt((levers * (1 - found.drift_shares[rows]) ** 2).sum(axis=1) / levers.sum(axis=1))
+    noise = TEMPER * np.sqrt(
+        (levers * (1 - found.drift_shares[rows]) ** 2).sum(axis=1) / levers.sum(axis=1)
+    )
     shaken = deviates[rows] + noise * rng.standard_normal((_NOISE_DRAWS, len(rows)))
     logs = (shaken**2 + np.log(variances[rows])) / 2
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))

@@ -53,6 +53,7 @@ def infer_linked(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    **others: Any,
 ) -> Result:
     """Find the targets of selection among linked loci, and infer their s with ne.
 
@@ -84,6 +85,8 @@ def infer_linked(
         The frequency that both alleles must reach in some sample: 0.02, or any for sequences.
     seed, chains, ess, max_time, max_sweeps, threads, executor, checkpoint, progress : optional
         As in `abcpass.sample`.
+    **others
+        Options of `wrightfisher.infer` that do not apply here. Any that is not None is refused.
 
     Returns
     -------
@@ -107,6 +110,7 @@ def infer_linked(
         bottleneck=bottleneck,
         sizes=sizes,
         min_freq=min_freq,
+        **others,
     )
     return run_study(
         study,
@@ -187,5 +191,9 @@ def _identity(study: Study) -> dict[str, Any]:
     arrays = [*vars(schedule).values()]
     for chromosome in study.chromosomes:
         for value in vars(chromosome).values():
-            arrays += [x for x in (value if isinstance(value, tuple) else [value]) if isinstance(x, np.ndarray | float)]
+            arrays += [
+                x
+                for x in (value if isinstance(value, tuple) else [value])
+                if isinstance(x, np.ndarray | float)
+            ]
     return {"data or founders": digest(*arrays), "model options": study.options}

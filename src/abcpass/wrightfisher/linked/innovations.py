@@ -64,7 +64,14 @@ def innovations(
 
 @kernel
 def _filter(
-    counts: Any, depths: Any, expected: Any, design: Any, drift: Any, noise: Any, forecast: bool, found: Any
+    counts: Any,
+    depths: Any,
+    expected: Any,
+    design: Any,
+    drift: Any,
+    noise: Any,
+    forecast: bool,
+    found: Any,
 ) -> None:
     times, clock, bounds = design
     for locus in range(len(counts)):

@@ -68,9 +68,16 @@ def read_map(source: Any) -> GeneticMap:
     with opened(source, "the genetic map") as (table, options):
         header = [name_key(name) for name in table.header] if isinstance(table, Table) else []
         columns = {
-            role: header.index(name) for role, names in _NAMES.items() for name in names if name in header
+            role: header.index(name)
+            for role, names in _NAMES.items()
+            for name in names
+            if name in header
         }
-        if not isinstance(table, Table) or "pos" not in columns or not {"cm", "rate"} & set(columns):
+        if (
+            not isinstance(table, Table)
+            or "pos" not in columns
+            or not {"cm", "rate"} & set(columns)
+        ):
             raise options.error(
                 "a genetic map has the columns chrom, pos and cM; or chrom, start, end and rate, "
                 "in cM/Mb"

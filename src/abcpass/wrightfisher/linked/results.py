@@ -41,7 +41,10 @@ def _dataset(table: dict[str, Any], index: str) -> xr.Dataset:
     columns = {name: np.asarray(values) for name, values in table.items()}
     # An empty array of objects has no type that NetCDF knows.
     return xr.Dataset(
-        {k: (index, v.astype(str) if v.dtype == object and not len(v) else v) for k, v in columns.items()}
+        {
+            k: (index, v.astype(str) if v.dtype == object and not len(v) else v)
+            for k, v in columns.items()
+        }
     )
 
 
@@ -90,15 +93,22 @@ def _tables(sampled: Result, study: Study, fitted: Fitted) -> tuple[dict[str, An
     targets = []
     for chromosome, mapping in zip(study.chromosomes, fitted.mappings, strict=True):
         rows, names = chromosome.rows, data.loci[chromosome.rows[mapping.leads]]
-        figures[:, rows] = _normal_slab(mapping.p_selected, mapping.means, mapping.sds, _STRONG / ne)
+        figures[:, rows] = _normal_slab(
+            mapping.p_selected, mapping.means, mapping.sds, _STRONG / ne
+        )
         drift = 1 / (ne * chromosome.copies)
-        alone = innovations(chromosome.counts, chromosome.depths, chromosome.schedule, drift, fitted.fit.noise)
+        alone = innovations(
+            chromosome.counts, chromosome.depths, chromosome.schedule, drift, fitted.fit.noise
+        )
         extra["s_net"][rows] = alone.scores / (alone.information + fitted.fit.prior.scale**-2)
         extra["p_selected"][rows] = mapping.p_selected
         if mapping.signals:
             pulls = np.abs(mapping.pulls)
             rides = pulls.max(axis=0) >= RIDING
-            riding[rows[rides]], flags[rows[rides]] = names[pulls.argmax(axis=0)[rides]], "hitchhiker"
+            riding[rows[rides]], flags[rows[rides]] = (
+                names[pulls.argmax(axis=0)[rides]],
+                "hitchhiker",
+            )
         for signal, name in zip(mapping.signals, names, strict=True):
             own, members = summaries.loc[name], rows[signal.members]
             draws = np.asarray(sampled.posterior["s"].sel(target=name), float).ravel()
@@ -106,9 +116,14 @@ def _tables(sampled: Result, study: Study, fitted: Fitted) -> tuple[dict[str, An
             for member in signal.members:
                 # The lead's draws, for the allele and the size that this member would need.
                 scaled = np.expm1(logs * mapping.means[member] / mapping.means[signal.lead])
-                figures[:, rows[member]] = _drawn_slab(mapping.p_selected[member], scaled, _STRONG / ne)
+                figures[:, rows[member]] = _drawn_slab(
+                    mapping.p_selected[member], scaled, _STRONG / ne
+                )
             extra["ess"][members], extra["rhat"][members] = own["ess"], own["rhat"]
-            riding[members], flags[members] = name, ",".join(filter(None, ["credible", own["flags"]]))
+            riding[members], flags[members] = (
+                name,
+                ",".join(filter(None, ["credible", own["flags"]])),
+            )
             targets.append(
                 own.to_dict()
                 | {
@@ -129,7 +144,12 @@ def _tables(sampled: Result, study: Study, fitted: Fitted) -> tuple[dict[str, An
     q[used] = q_values(extra["p_selected"][used])
     loci = {"locus": data.loci, **dict(zip(_LOCUS_FIGURES, figures, strict=True))}
     loci |= {"ess": extra["ess"], "rhat": extra["rhat"], "flags": flags, "allele": alleles}
-    loci |= {"p_selected": extra["p_selected"], "q_value": q, "target": riding, "s_net": extra["s_net"]}
+    loci |= {
+        "p_selected": extra["p_selected"],
+        "q_value": q,
+        "target": riding,
+        "s_net": extra["s_net"],
+    }
     words = ("locus", "chrom", "members", "allele", "flags")
     return loci, {
         key: np.array([target[key] for target in targets], object if key in words else None)
@@ -215,7 +235,11 @@ def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
     info = sampled.info | {
         "warnings": warnings,
         "columns": columns
-        | {"units": list(loci)[1:], "sampled_targets": columns["units"], "parameters": [*FIGURES, "flags"]},
+        | {
+            "units": list(loci)[1:],
+            "sampled_targets": columns["units"],
+            "parameters": [*FIGURES, "flags"],
+        },
         "linked": {
             "kind": study.kind,
             "options": study.options,
@@ -226,7 +250,9 @@ def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
             "left_out": dict(Counter(study.reasons[study.reasons != ""])),
             "selected_share": float(np.nanmean(loci["p_selected"])),
             "effect_sd": fitted.fit.prior.scale,
-            "pool_size": 1 / (noise * study.schedule.ploidy) if study.learns_noise and noise > 1e-3 else None,
+            "pool_size": 1 / (noise * study.schedule.ploidy)
+            if study.learns_noise and noise > 1e-3
+            else None,
         },
     }
     return Result(groups, info)

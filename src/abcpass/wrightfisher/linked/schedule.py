@@ -36,7 +36,7 @@ class Schedule:
 
     @classmethod
     def of(cls, experiment: Experiment, ploidy: int) -> Schedule:
-        """For a constant size and no pools. Generation 0 is the founders', unless it is sampled later."""
+        """For a constant size and no pools. The founders lived at generation 0, or before."""
         first = int(experiment.generations.min())
         times = experiment.generations.astype(np.int64) - first
         return cls(
@@ -87,7 +87,7 @@ def merge_thin_samples(experiment: Experiment, merges: bool = True) -> Experimen
     so are replicates that are left with one.
     """
     depths = experiment.depths[:: max(len(experiment.loci) // 2000, 1)].mean(axis=0)
-    filled = experiment.depths.any(axis=0)
+    filled = np.asarray(experiment.depths.any(axis=0))
     depths = np.maximum(depths, 1e-9)
     are_thin = merges and filled.any() and np.median(depths[filled]) < _LEAST_DEPTH / 4
     groups: list[NDArray] = []

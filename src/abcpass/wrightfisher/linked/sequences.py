@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -144,7 +144,9 @@ def read_table(table: Table) -> Sequences:
         options.note(f"Columns that are not used: {listed(unused)}.")
     texts = table.labels(columns["haplotype"]).by_row()
     letters = _aligned(texts, ["in this row"] * len(texts), table.places.tolist(), options)
-    samples = [Sample(row, *key) for row, key in enumerate(zip(generations, replicates, strict=True))]
+    samples = [
+        Sample(row, *key) for row, key in enumerate(zip(generations, replicates, strict=True))
+    ]
     return _count(letters, counts.astype(np.int64), samples, options)
 
 
@@ -169,7 +171,9 @@ def _aligned(
     joined = "".join(texts).upper().replace("~", "-").encode()
     letters = np.frombuffer(joined, np.uint8).reshape(len(texts), usual).copy()
     # A dot stands for the first sequence's letter, as alignment editors write it.
-    letters = np.where(letters == ord("."), np.where(letters[0] == ord("."), ord("-"), letters[0]), letters)
+    letters = np.where(
+        letters == ord("."), np.where(letters[0] == ord("."), ord("-"), letters[0]), letters
+    )
     if np.isin(letters, list(_BASES + b"UN?")).mean() >= 0.9:
         letters[letters == ord("U")] = ord("T")
         letters[np.isin(letters, list(_AMBIGUOUS_BASES))] = _UNKNOWN
@@ -220,9 +224,8 @@ def _count(
         f"{counted(letters.shape[1], 'column')}. Each allele but the first samples' commonest is a "
         "locus, and a gap inside a sequence is an allele. Only --linked uses the haplotypes."
     )
-    own = {field.name: getattr(experiment, field.name) for field in fields(experiment)}
     return Sequences(
-        **own | {"genotypes": True},
+        **vars(replace(experiment, genotypes=True)),
         haplotypes=haplotypes,
         variable=tuple(loci[varies]),
         carriers={key: (own, weights[own]) for key, own in zip(keys, rows, strict=True)},

@@ -14,12 +14,13 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import ArrayLike, NDArray
 
-from abcpass.wrightfisher.compiled.compiling import inlined, kernel
+from abcpass.wrightfisher.compiled.compiling import helper, inlined, kernel
 from abcpass.wrightfisher.linked.schedule import Schedule
 
 # Among more haplotypes than this, a new one is not compared with the others before it is added.
 _MERGE_BELOW = 64
 _LEAST_FITNESS = 1e-6
+_EXACT_BELOW = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +56,9 @@ def simulate(
     """
     s = np.array(s, float, ndmin=2)
     replicates, kinds = len(schedule.bounds) - 1, len(chromosome.haplotypes)
-    shares = np.array(np.broadcast_to(chromosome.shares, (len(s), replicates, kinds)), float, order="C")
+    shares = np.array(
+        np.broadcast_to(chromosome.shares, (len(s), replicates, kinds)), float, order="C"
+    )
     sites, samples = len(chromosome.morgans), len(schedule.times)
     frequencies = np.zeros((len(s), sites, samples))
     paired = np.zeros((len(s), samples, sites, s.shape[1] * pairs))
@@ -96,10 +99,39 @@ def _allele(words: Any, row: int, site: int) -> int:
     return np.int64((words[row, site >> 6] >> uint64(site & 63)) & uint64(1))  # type: ignore[return-value]
 
 
-@kernel
-def _select(words: Any, weights: Any, kinds: int, selected: Any, s: Any, h: float, ploidy: int) -> None:
+@inlined
+def _total(values: Any, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += values[i]
+    return total
+
+
+@helper
+def _binomial(rng: Any, trials: int, chance: float) -> int:
+    """Exact where the variance is small, and otherwise a normal draw corrected for skew."""
+    variance = trials * chance * (1 - chance)
+    if variance >= _EXACT_BELOW:
+        z = rng.standard_normal()
+        drawn = trials * chance + z * np.sqrt(variance - 1 / 9) + (0.5 - chance) * (z * z - 1) / 3
+        return min(max(int(drawn + 0.5), 0), trials)
+    rarer = min(chance, 1 - chance)
+    left, term = rng.random(), np.exp(trials * np.log1p(-rarer))
+    count, odds = 0, rarer / (1 - rarer)
+    while left > term > 0 and count < trials:
+        left -= term
+        term *= odds * (trials - count) / (count + 1)
+        count += 1
+    return count if rarer == chance else trials - count
+
+
+@helper
+def _select(
+    words: Any, weights: Any, before: Any, kinds: int, selected: Any, s: Any, h: float, ploidy: int
+) -> None:
     """Weight each haplotype by the product of its alleles' fitnesses, averaged over partners."""
-    before = weights[:kinds].copy() if ploidy == 2 else weights
+    for i in range(kinds):
+        before[i] = weights[i]
     for k in range(len(selected)):
         with_one, with_zero = 1 + s[k], 1.0
         if ploidy == 2:
@@ -114,25 +146,25 @@ def _select(words: Any, weights: Any, kinds: int, selected: Any, s: Any, h: floa
             weights[i] *= ratio if _allele(words, i, selected[k]) else 1.0
 
 
-@kernel
+@helper
 def _multinomial(rng: Any, trials: int, weights: Any, kinds: int, counts: Any) -> None:
-    left = weights[:kinds].sum()
+    left = _total(weights, kinds)
     for i in range(kinds):
         weight = weights[i]
         drawn = trials
         if trials > 0 and i < kinds - 1 and weight < left:
-            drawn = rng.binomial(trials, weight / left)
+            drawn = _binomial(rng, trials, weight / left)
         counts[i] = drawn
         trials -= drawn
         left -= weight
 
 
 @inlined
-def _pick(rng: Any, cumulative: Any, kinds: int) -> int:
-    goal, low, high = rng.random() * cumulative[kinds - 1], 0, kinds - 1
+def _first_above(rising: Any, count: int, goal: float) -> int:
+    low, high = 0, count - 1
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if cumulative[middle] <= goal else (low, middle)
+        low, high = (middle + 1, high) if rising[middle] <= goal else (low, middle)
     return low
 
 
@@ -150,19 +182,20 @@ def _admit(words: Any, counts: Any, kinds: int) -> int:
     return kinds + 1
 
 
-@kernel
+@helper
 def _recombine(
     rng: Any, words: Any, counts: Any, parents: int, cumulative: Any, morgans: Any, number: int
 ) -> int:
     """Add gametes that have at least one crossover, without interference."""
     kinds, chance = parents, -np.expm1(morgans[0] - morgans[-1])
     for _ in range(number):
-        one, other = _pick(rng, cumulative, parents), _pick(rng, cumulative, parents)
+        one = _first_above(cumulative, parents, rng.random() * cumulative[parents - 1])
+        other = _first_above(cumulative, parents, rng.random() * cumulative[parents - 1])
         for word in range(words.shape[1]):
             words[kinds, word] = words[one, word]
         place = morgans[0] - np.log1p(-chance * rng.random())
         while place < morgans[-1]:
-            site = np.searchsorted(morgans, place, "right")
+            site = _first_above(morgans, len(morgans), place)
             kept = (uint64(1) << uint64(site & 63)) - uint64(1)
             for word in range(site >> 6, words.shape[1]):
                 words[kinds, word] = (words[kinds, word] & kept) | (words[other, word] & ~kept)
@@ -173,8 +206,10 @@ def _recombine(
     return kinds
 
 
-@kernel
-def _mutate(rng: Any, words: Any, counts: Any, kinds: int, copies: int, sites: int, number: int) -> int:
+@helper
+def _mutate(
+    rng: Any, words: Any, counts: Any, kinds: int, copies: int, sites: int, number: int
+) -> int:
     for _ in range(number):
         row, rank = 0, np.floor(rng.random() * copies)
         while rank >= counts[row]:
@@ -189,9 +224,9 @@ def _mutate(rng: Any, words: Any, counts: Any, kinds: int, copies: int, sites: i
     return kinds
 
 
-@kernel
+@helper
 def _record(words: Any, counts: Any, kinds: int, selected: Any, single: Any, paired: Any) -> None:
-    total = counts[:kinds].sum()
+    total = _total(counts, kinds)
     for i in range(kinds):
         share = counts[i] / total
         for site in range(len(single) if share else 0):
@@ -233,6 +268,7 @@ def _evolve(
     s, dominance, ploidy = fitness
     sites, crossing = len(morgans), -np.expm1(morgans[0] - morgans[-1])
     for row in range(len(s)):
+        effects = s[row]
         for replicate in range(len(bounds) - 1):
             kinds, now = len(start), times[bounds[replicate]]
             words, counts, scratch = _grown(start, shares[row, replicate], kinds, kinds + 1)
@@ -240,12 +276,12 @@ def _evolve(
             for column in range(bounds[replicate], bounds[replicate + 1]):
                 while now < times[column] and (kinds > 1 or mutation_rate > 0):
                     size = max(round(copies[row] * sizes[now]), 1)
-                    crossed = rng.binomial(size, crossing) if crossing > 0 else 0
+                    crossed = _binomial(rng, size, crossing) if crossing > 0 else 0
                     mutants = rng.poisson(size * sites * mutation_rate) if mutation_rate else 0
                     if kinds + crossed + mutants >= len(counts):
                         room = 2 * (kinds + crossed + mutants) + 1
                         words, counts, scratch = _grown(words, counts, kinds, room)
-                    _select(words, counts, kinds, selected, s[row], dominance, ploidy)
+                    _select(words, counts, scratch, kinds, selected, effects, dominance, ploidy)
                     total = 0.0
                     for i in range(kinds if crossed else 0):
                         total += counts[i]

@@ -27,6 +27,7 @@ from abcpass.wrightfisher.model.priors import Given, size_prior
 #: In cM/Mb, for counts that come without a rate.
 ASSUMED_RATE = 1.0
 
+_DESIGN = ("x_linked", "x_copies", "bottleneck", "sizes")
 _MOST_MARKERS, _MARKERS_A_CHROMOSOME = 4000, 1000
 _MOST_SEQUENCED_LOCI = 4000
 
@@ -76,6 +77,12 @@ def prepare(
     **design: Any,
 ) -> Study:
     """Check the options of `infer_linked` that state the model. `design` is for `Population`."""
+    design = {name: value for name, value in design.items() if value is not None}
+    if unused := [name for name in design if name not in _DESIGN]:
+        raise InputError(
+            f"--{unused[0].replace('_', '-')} does not apply with --linked, which has a sparse "
+            "prior and a method of its own, with one ne and one s for each locus"
+        )
     whole = data if isinstance(data, Experiment) else read(data)
     source, notes, warnings = whole.source, [], list(whole.warnings)
     are_sequences = isinstance(whole, Sequences)
@@ -99,7 +106,7 @@ def prepare(
         raise InputError(f"{source}: no replicate has reads in two samples")
     if len(experiment.generations) < whole.depths.any(axis=0).sum():
         notes.append(
-            f"The {len(whole.generations):,} samples were reduced to {len(experiment.generations)}: "
+            f"{len(whole.generations):,} samples were reduced to {len(experiment.generations)}: "
             "thin ones were merged with their neighbours in time, and lone ones left out."
         )
     schedule = _schedule(experiment, population, _dominance(dominance, ploidy))
@@ -230,7 +237,9 @@ def _reasons(experiment: Experiment, min_freq: float | None) -> NDArray[np.objec
     default = 0.0 if isinstance(experiment, Sequences) else Filter().min_freq
     least = Filter(default if min_freq is None else min_freq).min_freq * (1 - 1e-12)
     counts, depths = experiment.counts, experiment.depths
-    varies = [((own > 0) & (own >= least * depths)).any(axis=1) for own in (counts, depths - counts)]
+    varies = [
+        ((own > 0) & (own >= least * depths)).any(axis=1) for own in (counts, depths - counts)
+    ]
     reasons = np.where(varies[0] & varies[1], "", "below_min_freq").astype(object)
     samples = np.add.reduceat(depths > 0, experiment.replicate_bounds()[:-1], axis=1, dtype=int)
     reasons[samples.max(axis=1) < 2] = "no_later_sample"
