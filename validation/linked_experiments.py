@@ -116,3 +116,36 @@ def varied_design(seed, targets=None):
         pool=100 if noisy else None,
         error=0.002 if noisy else 0.0,
     )
+
+
+def clonal_counts(seed, sites=60, clones=8, ne=1000, samples=8, replicates=1, depth=100):
+    """Pooled counts from asexual clones that differ in fitness, with the sites in no order."""
+    rng = np.random.default_rng(seed)
+    alleles = rng.random((clones, sites)) < rng.uniform(0.1, 0.5, sites)
+    fitness, rows = rng.normal(1, 0.02, clones), []
+    for replicate in range(1, replicates + 1):
+        shares = np.full(clones, 1 / clones)
+        for generation in range(10 * (samples - 1) + 1):
+            if generation % 10 == 0:
+                counts = rng.binomial(depth, np.clip(shares @ alleles, 0, 1))
+                rows += [(f"m{i}", replicate, generation, k, depth) for i, k in enumerate(counts)]
+            shares = rng.multinomial(ne, shares * fitness / (shares @ fitness)) / ne
+    return pd.DataFrame(rows, columns=["locus", "replicate", "generation", "count", "depth"])
+
+
+def clonal_sequences(seed, sites=50, effect=0.1, selected=20, ne=1000, rate=1e-4, sample=100):
+    """A table of haplotypes from an asexual population, and each site's s for G against A."""
+    rng = np.random.default_rng(seed)
+    s = np.zeros(sites)
+    s[rng.choice(sites, selected, replace=False)] = np.resize([effect, -effect], selected)
+    population, rows = (rng.random((4, sites)) < 0.5)[rng.integers(4, size=ne)], []
+    for generation in range(301):
+        if generation % 10 == 0:
+            drawn = population[rng.choice(ne, sample, replace=False)]
+            for haplotype, count in zip(*np.unique(drawn, axis=0, return_counts=True), strict=True):
+                rows.append((generation, count, "".join(np.where(haplotype, "G", "A"))))
+        fitness = np.exp(population @ np.log1p(s))
+        population = population[rng.choice(ne, ne, p=fitness / fitness.sum())]
+        mutants = rng.poisson(rate * ne * sites)
+        population[rng.integers(ne, size=mutants), rng.integers(sites, size=mutants)] ^= True
+    return pd.DataFrame(rows, columns=["generation", "count", "haplotype"]), s

@@ -15,6 +15,9 @@ from tests.report import samples
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+# These need linked loci, and are tested with them.
+LINKED_CHARTS = ("signals", "regions", "hitchhikers")
+
 
 def texts_drawn(figure):
     """Mathematics would be split into single glyphs, so what is found whole stayed text."""
@@ -24,7 +27,7 @@ def texts_drawn(figure):
     return {node.text for node in ElementTree.fromstring(image.getvalue()).iterfind(".//{*}text")}
 
 
-@pytest.mark.parametrize("name", CHARTS)
+@pytest.mark.parametrize("name", [name for name in CHARTS if name not in LINKED_CHARTS])
 def test_each_chart_is_a_function_that_leaves_matplotlib_as_it_was(name):
     before = matplotlib.rcParams.copy()
     figure = getattr(report, f"plot_{name}")({"a": samples.mixture(), "b": samples.genome()})

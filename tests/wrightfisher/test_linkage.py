@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from abcpass import wrightfisher
-from abcpass.wrightfisher.diagnostics.linkage import linkage, neighbours
-from abcpass.wrightfisher.model.assumptions import assume
+from abcpass.wrightfisher.diagnostics.linkage import linkage, linkage_warning, neighbours
+from validation.linked_experiments import clonal_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 
@@ -13,9 +13,8 @@ NE, DEPTH = 200, 200
 DESIGN = {"ploidy": 2, "ne": NE, "generations": range(0, 61, 10), "start_freq": "uniform(.2,.8)"}
 
 
-def measure(experiment, s=0.0):
-    draws = {"s": np.broadcast_to(s, (1, 1, len(experiment.loci)))}
-    return linkage(experiment, assume(ploidy=2, ne=NE), draws, np.random.default_rng(1))
+def measure(experiment):
+    return linkage(experiment, rng=np.random.default_rng(1))
 
 
 def haplotypes(count, sites):
@@ -38,8 +37,22 @@ def test_linked_sites_are_found_whichever_allele_is_counted():
 
 def test_positions_and_not_the_input_order_make_neighbours():
     experiment, order = haplotypes(40, 5), np.random.default_rng(2).permutation(200)
-    assert not measure(experiment.take(order))["linked"]
-    assert measure(replace(experiment, positions=np.arange(200)).take(order))["linked"]
+    shuffled = measure(experiment.take(order))
+    assert shuffled["linked"]
+    assert not shuffled["by_position"]
+    assert measure(replace(experiment, positions=np.arange(200)).take(order))["by_position"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_clones_are_found_although_their_sites_are_scattered(seed):
+    found = measure(wrightfisher.read(clonal_counts(seed, clones=4, ne=200)))
+    assert found["linked"]
+    assert "--linked and --recombination" in linkage_warning(found)
+
+
+def test_the_inflation_is_about_the_number_of_copies_of_a_trajectory():
+    # The reads' noise is each site's own, so it is less than 8; it would be 1 without linkage.
+    assert 3 < measure(haplotypes(100, 8))["inflation"] < 9
 
 
 def test_neighbours_share_a_chromosome():
@@ -51,10 +64,10 @@ def test_neighbours_share_a_chromosome():
 @pytest.mark.parametrize("loci", [20, 200, 3000])
 @pytest.mark.parametrize("unstated", [{}, {"pool_size": 40}])
 def test_independent_loci_are_not_linked(loci, unstated):
-    experiment, truth = wrightfisher.simulate(
+    experiment, _ = wrightfisher.simulate(
         loci=loci, depth=DEPTH, replicates=2, s=0.05, seed=loci, **DESIGN, **unstated
     )
-    found = measure(experiment, truth["s"].to_numpy())
+    found = measure(experiment)
     assert not found["linked"]
     assert min(loci, 1000) * 0.9 <= found["pairs"] <= 1000
 
@@ -63,7 +76,6 @@ def test_too_little_to_compare_gives_no_verdict():
     assert measure(haplotypes(1, 5)) is None
     design = DESIGN | {"generations": [0, 10]}
     assert measure(wrightfisher.simulate(loci=50, depth=DEPTH, seed=1, **design)[0]) is None
-    assert measure(haplotypes(4, 5), np.nan) is None
 
 
 def test_a_run_on_the_simulans_sites_warns(shared):

@@ -54,7 +54,8 @@ def locus_table(runs: list[Run]) -> Table:
             columns["allele"] = texts(table["allele"])
         return columns | {
             "P(selected)": numerals(table["p_selected"], 3),
-            **estimates("own s", "95% interval", table, "s_", 3),
+            "own s": numerals(table["s_mean"], 3),
+            "95% interval": estimates("", "interval", table, "s_", 3)["interval"],
             "net s": numerals(table["s_net"], 3),
             "flags": ending(table, table["flags"])["flags"],
         }
@@ -81,14 +82,14 @@ def model_sentences(run: Run) -> list[str]:
     about, data = run.signals.about, run.signals.experiment
     options, rate = about["options"], about["options"]["recombination"]
     recombination = f"the genetic map {rate}" if isinstance(rate, str) else f"{rate:g} cM/Mb"
+    recombination = f"recombining by {recombination}" if rate else "without recombination"
     return [
         f"{'Sequences' if about['kind'] == 'sequences' else 'Allele counts'} at "
         f"{counted(about['loci']['used'], 'locus', 'loci')} "
         f"({counted(len(data.replicate_bounds()) - 1, 'replicate')}, {len(data.generations):,} "
         f"samples from generation {data.generations.min()} to {data.generations.max()}) were "
         f"described by a {'haploid' if options['ploidy'] == 1 else 'diploid'} Wright-Fisher model "
-        f"of linked loci, {f'recombining by {recombination}' if rate else 'without recombination'}; "
-        "ne counts individuals.",
+        f"of linked loci, {recombination}; ne counts individuals.",
         "Signals and their 95% credible sets were found in a linear approximation, under a "
         "spike-and-slab prior whose share of selected loci and whose sd were learned, with linkage "
         f"estimated {_DATA[about['kind']]}.",

@@ -18,7 +18,7 @@ from abcpass.wrightfisher.linked.schedule import Schedule
 from abcpass.wrightfisher.linked.sequence_model import (
     Sampled,
     SequenceModel,
-    appearance_rate,
+    estimate_mutation_rate,
     interval_covariances,
 )
 from abcpass.wrightfisher.linked.signals import Mapping, SparsePrior
@@ -27,7 +27,7 @@ from abcpass.wrightfisher.linked.simulator import Chromosome, draw_reads, simula
 # Recombinants and mutants that one simulation may cost: of a signal, and of a chromosome.
 _MOST_EVENTS_A_UNIT, _MOST_EVENTS = 3e4, 2e6
 # Another lead is simulated too if it causes this share of a lead's change, up to so many leads.
-_ENTANGLED, _MOST_LEADS, _MOST_SEQUENCED_LEADS = 0.1, 4, 6
+_ENTANGLED, _MOST_LEADS = 0.1, 4
 _MOST_SELECTED = 64
 _MOSAICS = 1000
 
@@ -77,9 +77,7 @@ class CountsAlone:
                     schedule=self.schedule.with_noise(fit.noise),
                     copies=self.copies,
                     signals=np.array([number]),
-                    own=0,
                     means=np.array([mean]),
-                    sds=np.array([sd]),
                     estimate=estimate,
                     observed=float(mean),
                     blur=float(np.sqrt(max(sd**2 - own, 0))),
@@ -157,7 +155,7 @@ class WithFounders(CountsAlone):
         leads, units = mapping.leads, []
         means, sds, coupling = mapping.means[leads], mapping.sds[leads], mapping.coupling
         for number in range(len(leads)):
-            group = _entangled(mapping, number, _MOST_LEADS)
+            group = _entangled(mapping, number)
             if self._events(leads[group], fit.ne, self.mutation_rate or 0) > _MOST_EVENTS_A_UNIT:
                 group = np.array([number])
             rows, own = leads[group], int(np.flatnonzero(group == number)[0])
@@ -226,17 +224,15 @@ class WithFounders(CountsAlone):
 class Sequenced(CountsAlone):
     sampled: Sampled
 
-    def model(self, fit: Fit) -> SequenceModel:
-        drift, scale = self._drift(fit), fit.prior.scale
-        return SequenceModel(self.sampled, self.schedule, drift, self.mutation_rate, scale)
-
     def map(self, fit: Fit, rng: np.random.Generator) -> Mapping:
-        return fine_map(self.model(fit), fit.prior, rng)
+        drift, scale = self._drift(fit), fit.prior.scale
+        model = SequenceModel(self.sampled, self.schedule, drift, self._rate, scale)
+        return fine_map(model, fit.prior, rng)
 
     @property
     def _rate(self) -> float:
         if self.mutation_rate is None:
-            return appearance_rate(self.sampled, self.schedule)
+            return estimate_mutation_rate(self.sampled, self.schedule)
         return self.mutation_rate
 
     @property
@@ -244,35 +240,22 @@ class Sequenced(CountsAlone):
         return replace(self.schedule, pool_copies=np.rint(self.sampled.sizes).astype(np.int64))
 
     def units(self, mapping: Mapping, fit: Fit, rng: np.random.Generator) -> list[Unit]:
-        leads, units, rate = mapping.leads, [], self._rate
-        x, effects = self.sampled.frequencies, mapping.p_selected * mapping.means
-        model = self.model(fit)
-        for number, lead in enumerate(leads):
-            group = _entangled(mapping, number, _MOST_SEQUENCED_LEADS)
-            rows, own = leads[group], int(np.flatnonzero(group == number)[0])
-            ridge = self._drift(fit) * self.schedule.ploidy / fit.prior.scale**2
-            estimate = FromSequences(self.schedule, own, rate, ridge)
-            pairs = self.sampled.pairs(rows)
-            summed = interval_covariances(x, pairs, rows, self.schedule).sum(axis=0)
-            # The loci that are not simulated move these as the linear model says.
-            rest = effects.copy()
-            for other in group:
-                rest[mapping.signals[other].members] = 0
-            pulled = rest @ summed / self.schedule.ploidy
-            block = np.array([model.column(row)[rows] for row in rows])
-            within = np.linalg.inv(block + np.eye(len(rows)) / fit.prior.scale**2)[own, own]
+        """Each lead on its own; the linear model allows for the others."""
+        units = []
+        for number, lead in enumerate(mapping.leads):
+            # The sampler applies the prior, so its pull is taken out of the estimate.
+            kept = max(1 - (mapping.sds[lead] / fit.prior.scale) ** 2, 0.1)
+            mean, sd = mapping.means[lead] / kept, mapping.sds[lead] / np.sqrt(kept)
+            sizes, drift = self.sampled.sizes, self._drift(fit)
             units.append(
                 Unit(
-                    chromosome=self._start(rows, np.arange(len(rows))),
+                    chromosome=self._start(np.array([lead]), np.zeros(1, np.intp)),
                     schedule=self._sampling,
                     copies=self.copies,
-                    signals=group,
-                    own=own,
-                    means=mapping.means[rows],
-                    sds=mapping.sds[rows],
-                    estimate=estimate,
-                    observed=estimate.of_samples(x[None, :, rows], pairs[None, :, rows], pulled)[0],
-                    blur=float(np.sqrt(max(mapping.sds[lead] ** 2 - within, 0))),
+                    signals=np.array([number]),
+                    means=np.array([mean]),
+                    estimate=FromSequences(self.schedule, sizes, drift, self._rate, float(sd)),
+                    observed=float(mean),
                 )
             )
         return units
@@ -318,12 +301,12 @@ def _largest(effects: NDArray) -> NDArray[np.intp]:
     return np.sort(np.argsort(-np.abs(effects), kind="stable")[:_MOST_SELECTED])
 
 
-def _entangled(mapping: Mapping, number: int, most: int) -> NDArray[np.intp]:
+def _entangled(mapping: Mapping, number: int) -> NDArray[np.intp]:
     """A signal and those that move its lead the most, in the order of their leads."""
     pulls = np.abs(mapping.pulls[:, mapping.leads[number]])
     shares = pulls / max(pulls[number], 1e-300)
     shares[number] = np.inf
-    group = np.argsort(-shares, kind="stable")[: min(most, np.count_nonzero(shares >= _ENTANGLED))]
+    group = np.argsort(-shares, kind="stable")[: min(_MOST_LEADS, np.count_nonzero(shares >= _ENTANGLED))]
     return group[np.argsort(mapping.leads[group])]
 
 

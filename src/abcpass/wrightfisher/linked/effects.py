@@ -7,9 +7,9 @@ hardly depends on theirs, so those are drawn near their own estimates.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,15 +23,8 @@ _PILOT_ROUNDS, _PILOT_SIMULATIONS = 3, 24
 _LEAST_S = -0.95
 
 
-class Estimate(Protocol):
-    """From a batch of simulated frequencies and pairs, as `simulate` gives them, to s."""
-
-    @property
-    def needs_pairs(self) -> bool: ...
-
-    def __call__(
-        self, frequencies: NDArray, pairs: NDArray, rng: np.random.Generator, /
-    ) -> NDArray: ...
+#: From a batch of simulated frequencies, as `simulate` gives them, and their true s, to estimates.
+Estimate = Callable[[NDArray, NDArray, np.random.Generator], NDArray]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +41,9 @@ class Unit:
     schedule: Schedule
     copies: float
     signals: NDArray[np.intp]
-    own: int
+    own: int = 0
     means: NDArray
-    sds: NDArray
+    sds: NDArray | float = 0.0
     estimate: Estimate
     observed: float
     blur: float = 0.0
@@ -58,15 +51,8 @@ class Unit:
     def __call__(self, s: NDArray, ne: NDArray | float, rng: np.random.Generator) -> NDArray:
         effects = rng.normal(self.means, self.sds, (len(s), len(self.means)))
         effects[:, self.own] = s
-        simulated = simulate(
-            self.chromosome,
-            self.schedule,
-            effects,
-            ne * self.copies,
-            rng,
-            self.estimate.needs_pairs,
-        )
-        return self.estimate(*simulated, rng) + self.blur * rng.standard_normal(len(s))
+        frequencies = simulate(self.chromosome, self.schedule, effects, ne * self.copies, rng)[0]
+        return self.estimate(frequencies, s, rng) + self.blur * rng.standard_normal(len(s))
 
 
 def centred(units: list[Unit], ne: float, rng: np.random.Generator) -> list[Unit]:

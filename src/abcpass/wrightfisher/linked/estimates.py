@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from abcpass.wrightfisher.linked.innovations import innovations
 from abcpass.wrightfisher.linked.schedule import Schedule
-from abcpass.wrightfisher.linked.sequence_model import mutation_flux, steps_of, trapezoid
+from abcpass.wrightfisher.linked.sequence_model import TIMING_ERROR, mutation_flux, steps_of, trapezoid
 from abcpass.wrightfisher.linked.simulator import draw_reads
 
 
@@ -24,7 +24,6 @@ class FromCounts:
     weights: NDArray
     filtering: tuple[Schedule, float, float]
     ridge: float
-    needs_pairs: bool = False
 
     def __call__(self, frequencies: NDArray, _: NDArray, rng: np.random.Generator) -> NDArray:
         error_rate = self.filtering[0].error_rate
@@ -40,23 +39,31 @@ class FromCounts:
 
 @dataclass(frozen=True)
 class FromSequences:
-    """MPL's estimator over the leads, of which `own` is the signal's."""
+    """The linear estimate for a lone lead, with its error scaled to the observed estimate's `sd`.
+
+    How much a population says of s depends on when its mutations arose, which no simulation
+    repeats. The error in units of its own sd hardly does, as in the bootstrap-t.
+    """
 
     schedule: Schedule
-    own: int
+    sizes: NDArray
+    drift: float
     mutation_rate: float
-    ridge: float
-    needs_pairs: bool = True
+    sd: float
 
-    def __call__(self, frequencies: NDArray, pairs: NDArray, _: np.random.Generator) -> NDArray:
-        return self.of_samples(frequencies.mT, pairs, 0.0)
-
-    def of_samples(self, x: NDArray, pairs: NDArray, pulled: NDArray | float) -> NDArray:
-        """`x` is (row, sample, lead), and `pulled` the change that other loci caused."""
-        schedule, times = self.schedule, trapezoid(self.schedule)
-        steps = steps_of(x, schedule)
-        summed = np.einsum("t,rtab->rab", times, pairs) - (x.mT * times) @ x
-        summed += (steps.mT * schedule.spans / 6) @ steps
-        change = steps.sum(axis=1) - self.mutation_rate * mutation_flux(x, schedule) - pulled
-        matrix = summed / schedule.ploidy + self.ridge * np.eye(x.shape[2])
-        return np.linalg.solve(matrix, change[..., None])[:, self.own, 0]
+    def __call__(self, frequencies: NDArray, s: NDArray, rng: np.random.Generator) -> NDArray:
+        """The terms are those of `SequenceModel`, for one locus."""
+        schedule, x, ploidy = self.schedule, frequencies[:, 0], self.schedule.ploidy
+        times, ends, spread = trapezoid(schedule), schedule.ends, x * (1 - x)
+        steps, flux = steps_of(x.T, schedule).T, mutation_flux(x.T, schedule)
+        swept = steps**2 * schedule.spans / 6
+        summed = spread @ times + swept.sum(axis=1)
+        change = steps.sum(axis=1) - self.mutation_rate * flux
+        squared = (change / np.maximum(summed, 1e-9)) ** 2
+        variance = self.drift * summed + spread @ (ends / self.sizes)
+        variance += squared * (spread**2 @ (times**2 / self.sizes))
+        variance += squared * TIMING_ERROR**2 * (swept**2).sum(axis=1)
+        # Where the allele never rose, the simulation says nothing, and the error is plain noise.
+        floor = (ends / (2 * self.sizes) ** 2).sum() + (self.mutation_rate * flux) ** 2
+        error = change - s * summed / ploidy + np.sqrt(floor) * rng.standard_normal(len(s))
+        return s + self.sd * error / np.sqrt(variance + floor)

@@ -63,22 +63,24 @@ class _Search:
         log_factors[rows] = -np.inf
         return _Conditional(log_factors, scores * variances, variances)
 
-    def place(self, others: frozenset[int], rng: np.random.Generator) -> int | None:
-        """Draw the locus of one slot's effect, or None for an empty slot."""
+    def chances(self, others: frozenset[int]) -> NDArray:
+        """Of one slot's effect being at each locus and, last, of the slot being empty."""
         odds = self.prior.odds(len(others)) / (self.slots - len(others))
         logs = np.append(self.given(others).log_factors + np.log(odds), 0)
-        cumulative = np.cumsum(np.exp(logs - logs.max()))
-        locus = int(np.searchsorted(cumulative, rng.random() * cumulative[-1], "right"))
-        return locus if locus < len(logs) - 1 else None
+        weights = np.exp(logs - logs.max())
+        return weights / weights.sum()
 
     def visit(self, rng: np.random.Generator) -> list[frozenset[int]]:
         """The loci with an effect after each sweep."""
         slots: list[int | None] = [None] * self.slots
-        visited = []
+        visited, others, cumulative = [], None, np.empty(0)
         for _ in range(_SWEEPS):
-            for slot in range(self.slots):
-                others = frozenset(x for i, x in enumerate(slots) if x is not None and i != slot)
-                slots[slot] = self.place(others, rng)
+            for slot, goal in enumerate(rng.random(self.slots)):
+                slots[slot] = None
+                if (now := frozenset(locus for locus in slots if locus is not None)) != others:
+                    others, cumulative = now, np.cumsum(self.chances(now)[:-1])
+                if goal < cumulative[-1]:
+                    slots[slot] = int(np.searchsorted(cumulative, goal, "right"))
             visited.append(frozenset(locus for locus in slots if locus is not None))
         return visited[_DISCARDED:]
 
@@ -102,17 +104,15 @@ def fine_map(model: LinearModel, prior: SparsePrior, rng: np.random.Generator) -
     moments, chances = np.zeros((3, size)), np.zeros((len(anchors), size))
     for loci, visits in visited.items():
         owners = _owners(sorted(loci), likeness)
-        for locus in loci:
-            own = search.given(loci - {locus})
-            weights = np.exp(own.log_factors - own.log_factors.max())
-            weights *= visits / visited.total() / weights.sum()
-            moments += weights * [np.ones(size), own.means, own.means**2 + own.variances]
-            if locus in owners:
+        for locus in (*loci, None):
+            others = loci - {locus}
+            own, slots = search.given(others), 1 if locus is not None else search.slots - len(loci)
+            weights = search.chances(others)[:-1] * slots * visits / visited.total() if slots else 0
+            moments += weights * np.array([np.ones(size), own.means, own.means**2 + own.variances])
+            if locus is not None and locus in owners:
                 chances[owners[locus]] += weights * (likeness[owners[locus]] >= _LEAST_CORRELATION)
     signals = [Signal.of(own) for own in chances if own.sum() >= LISTED]
-    # A locus that was never visited gets the size that an effect of its own would have.
-    last = search.given(frozenset(anchors))
-    moments += 1e-12 * np.array([np.ones(size), last.means, last.means**2 + last.variances])
+    moments[0] = np.maximum(moments[0], 1e-300)
     means = moments[1] / moments[0]
     sds = np.sqrt(np.maximum(moments[2] / moments[0] - means**2, 1e-18))
     leads = [signal.lead for signal in signals]

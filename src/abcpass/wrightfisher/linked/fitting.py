@@ -97,7 +97,8 @@ class Fitting:
                 f"{study.experiment.source}: these data cannot tell drift from selection. That "
                 "takes common alleles in two replicates or in three samples; or give --ne"
             )
-        fit = Fit(1 / statistic.pilot[0], statistic.pilot[1], SparsePrior(study.loci))
+        prior = SparsePrior(study.loci, may_be_dense=study.kind == "sequences")
+        fit = Fit(1 / statistic.pilot[0], statistic.pilot[1], prior)
         mappings = self._mappings(fit, None)
         if study.kind == "sequences":
             # Few haplotypes carry all alleles, so ne is far too low until selection is taken out.
@@ -115,7 +116,7 @@ class Fitting:
                 ne=float(np.clip(size.estimate, *extremes(study.ne))), noise=size.noise
             )
         mappings = self._mappings(fit, mappings)
-        fit = fit._replace(prior=SparsePrior(study.loci, learned_scale(mappings)))
+        fit = fit._replace(prior=replace(prior, scale=learned_scale(mappings)))
         return Fitted(
             mappings=mappings,
             units=self._units(with_candidate(mappings), fit),

@@ -155,10 +155,9 @@ def match_founders(
     data = experiment.take(rows)
     wrong, flipped = _contradictions(carried[rows], data, age)
     if wrong.mean() > _MOST_CONTRADICTED:
-        if (
-            reversed_ := _contradictions(1 - carried[rows], data, age)[0]
-        ).mean() < 0.1 * wrong.mean():
-            carried, wrong, flipped = 1 - carried, reversed_, np.zeros_like(wrong)
+        otherwise = _contradictions(1 - carried[rows], data, age)[0]
+        if otherwise.sum() < 0.1 * wrong.sum():
+            carried, wrong, flipped = 1 - carried, otherwise, np.zeros_like(wrong)
             warnings.append(
                 f"{founders.source} codes the other allele: its 1 fits the first samples only as "
                 "the allele that is not counted. It was turned round at all sites."

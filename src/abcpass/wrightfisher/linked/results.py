@@ -203,8 +203,8 @@ def _limits(study: Study, fitted: Fitted) -> list[str]:
     if fitted.inflation is not None:
         said.append(
             "ne was calibrated on unlinked loci, and its variance multiplied by "
-            f"{fitted.inflation:.1f} for linkage. Sweeps add drift at linked loci, so ne is too low "
-            "if they cover much of the data."
+            f"{fitted.inflation:.1f} for linkage. Sweeps add drift at linked loci, so ne is too "
+            "low if they cover much of the data."
         )
     if study.kind == "sequences" and study.options["mutation_rate"] is None:
         said.append("The mutation rate was estimated roughly; give --mutation-rate if you know it.")

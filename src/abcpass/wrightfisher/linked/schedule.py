@@ -57,6 +57,11 @@ class Schedule:
         return self.bounds[1:] - 1
 
     @property
+    def ends(self) -> NDArray[np.float64]:
+        """1 for each replicate's first and last sample, and otherwise 0."""
+        return np.isin(np.arange(len(self.times)), [self.firsts, self.lasts]).astype(float)
+
+    @property
     def spans(self) -> NDArray[np.int64]:
         """The generations since the replicate's previous sample; 0 for its first."""
         spans = np.diff(self.times, prepend=0)

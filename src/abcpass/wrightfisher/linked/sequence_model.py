@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from abcpass.wrightfisher.linked.schedule import Schedule
 
 _REFITS = 2
+_UNSEEN = 2.0
 # When a sweep happened within an interval is unknown. This is the error of its share of A.
-_TIMING_ERROR = 0.5
+TIMING_ERROR = 0.5
 
 
 class Sampled(NamedTuple):
@@ -77,50 +78,48 @@ def mutation_flux(frequencies: NDArray, schedule: Schedule) -> NDArray:
     return trapezoid(schedule) @ (1 - 2 * frequencies)
 
 
-def appearance_rate(sampled: Sampled, schedule: Schedule) -> float:
-    """A rough mutation rate, from how often an allele appears where a sample had none."""
+def estimate_mutation_rate(sampled: Sampled, schedule: Schedule) -> float:
+    """A rough rate, from how often an allele appears where a sample had none."""
     x = sampled.frequencies
+    steps = steps_of(x, schedule)
     absent = np.isin(np.roll(x.round(9), 1, axis=0), (0, 1)) * schedule.spans[:, None]
     # Alleles that come back in numbers were raised by selection, or never lost.
-    gains = np.minimum(np.abs(steps_of(x, schedule)), 2 / sampled.sizes[:, None])
-    return float((gains * (absent > 0)).sum() / max(absent.sum(), 1))
+    gains = np.minimum(np.abs(steps), 1 / sampled.sizes[:, None])
+    rate = (gains * (absent > 0)).sum() / max(absent.sum(), 1)
+    # That is too high for columns that were picked because they vary. Neutral mutants would have
+    # accumulated at that rate, so the last samples bound it; sweeps are left out, as they are rare.
+    flux, change = mutation_flux(x, schedule), steps.sum(axis=0)
+    return float(rate)
 
 
 class SequenceModel:
-    """Scores and information for each locus's s. An unknown mutation rate is integrated out."""
+    """Scores and information for each locus's s. `scale` is the sd of a rough normal prior."""
 
     def __init__(
-        self,
-        sampled: Sampled,
-        schedule: Schedule,
-        drift: float,
-        mutation_rate: float | None,
-        scale: float,
+        self, sampled: Sampled, schedule: Schedule, drift: float, mutation_rate: float, scale: float
     ):
         from scipy.linalg import cho_factor, cho_solve
 
         x, sizes, times = sampled.frequencies, sampled.sizes, trapezoid(schedule)
-        steps, flux = steps_of(x, schedule), mutation_flux(x, schedule)
+        steps, ends, identity = steps_of(x, schedule), schedule.ends, np.eye(x.shape[1])
+        change = steps.sum(axis=0) - mutation_rate * mutation_flux(x, schedule)
         summed = sampled.covariance(times) + (steps.T * schedule.spans / 6) @ steps
-        change = steps.sum(axis=0) - (mutation_rate or 0) * flux
-        ends = np.zeros(len(sizes))
-        ends[schedule.firsts] = ends[schedule.lasts] = 1
+        # Rare alleles come and go unseen, so each is taken to have been sampled a few times more.
+        unseen = np.mean(times / sizes)
+        summed += _UNSEEN * unseen * identity
         # An allele that a sample lacks may still have a frequency of about half a sequence.
-        known = drift * summed + np.eye(len(change)) * (ends / (2 * sizes) ** 2).sum()
-        if mutation_rate is None:
-            known += appearance_rate(sampled, schedule) ** 2 * np.outer(flux, flux)
-        slopes, self.ridge_estimates = summed / schedule.ploidy, np.zeros(len(change))
+        known = drift * summed + identity * (ends / (2 * sizes) ** 2).sum()
+        slopes, rough = summed / schedule.ploidy, np.zeros(len(change))
         for _ in range(1 + _REFITS):
             # A is itself estimated from samples, with an error that grows with fitness's variance.
-            fitness = sampled.haplotypes @ self.ridge_estimates / schedule.ploidy
+            fitness = sampled.haplotypes @ rough
             spread = sampled.shares @ fitness**2 - (sampled.shares @ fitness) ** 2
-            timing = _TIMING_ERROR * schedule.spans / 6 * (steps @ self.ridge_estimates)
+            timing = TIMING_ERROR * schedule.spans / 6 * (steps @ rough)
             noise = known + sampled.covariance((ends + times**2 * spread) / sizes)
-            noise += (steps.T * (timing / schedule.ploidy) ** 2) @ steps
+            noise += (steps.T * timing**2) @ steps + _UNSEEN * np.diag((rough * unseen) ** 2)
             weighted = cho_solve(cho_factor(noise), slopes)
             self.scores, self.matrix = change @ weighted, slopes @ weighted
-            precision = self.matrix + np.eye(len(change)) / scale**2
-            self.ridge_estimates = np.linalg.solve(precision, self.scores)
+            rough = np.linalg.solve(self.matrix + identity / scale**2, self.scores) / schedule.ploidy
         self.information = np.maximum(np.diag(self.matrix), 0)
 
     def column(self, locus: int) -> NDArray:

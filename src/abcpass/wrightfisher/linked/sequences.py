@@ -42,7 +42,7 @@ class Sequences(Experiment):
     """An experiment that also knows which alleles were seen together.
 
     haplotypes: by (sequence, variable locus): 1 for the locus's allele, 0, or -1 if unknown.
-    variable: the names of those loci.
+    variable: the names of those loci. The others are columns with one allele.
     carriers: for each (replicate, generation), its rows of `haplotypes` and their counts.
     """
 
@@ -213,7 +213,6 @@ def _count(
         tallies.sum(axis=2)[columns],
         places=(None, np.array(columns, np.int64) + 1),
         alleles=text_array(map(chr, symbols[alleles])),
-        excluded=np.where(varies, "", "monomorphic").astype(object),
     )
     seen = letters[:, np.array(columns)[varies]]
     haplotypes = np.where(seen == _UNKNOWN, -1, seen == symbols[alleles][varies]).astype(np.int8)

@@ -22,17 +22,20 @@ class SparsePrior:
 
     The share is Beta(1, loci), as in Castillo and van der Vaart (2012), and integrated out, so
     every effect makes a further one likelier.
+    If it `may_be_dense`, as among the few sites that vary in sequences, the share is uniform.
     `elsewhere` is the number of effects on the other chromosomes.
     """
 
     loci: int
     scale: float = _SCALE
     elsewhere: float = 0.0
+    may_be_dense: bool = False
 
     def odds(self, effects: int) -> float:
         """That a given locus has an effect, when so many others on its chromosome have one."""
         known = effects + self.elsewhere
-        return (known + 1) / max(2 * self.loci - known - 1, 1)
+        neutral = self.loci - known - 1 + (1 if self.may_be_dense else self.loci)
+        return (known + 1) / max(neutral, 1)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ ASSUMED_RATE = 1.0
 
 _DESIGN = ("x_linked", "x_copies", "bottleneck", "sizes")
 _MOST_MARKERS, _MARKERS_A_CHROMOSOME = 4000, 1000
-_MOST_SEQUENCED_LOCI = 4000
+_MOST_SEQUENCED_LOCI, _MOST_UNVARIED = 4000, 300
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -241,6 +241,9 @@ def _reasons(experiment: Experiment, min_freq: float | None) -> NDArray[np.objec
         ((own > 0) & (own >= least * depths)).any(axis=1) for own in (counts, depths - counts)
     ]
     reasons = np.where(varies[0] & varies[1], "", "below_min_freq").astype(object)
+    if isinstance(experiment, Sequences) and not least:
+        # A column at which mutants never show is a sign of selection, in a short alignment.
+        reasons[reasons != ""] = "" if len(reasons) <= _MOST_UNVARIED else "monomorphic"
     samples = np.add.reduceat(depths > 0, experiment.replicate_bounds()[:-1], axis=1, dtype=int)
     reasons[samples.max(axis=1) < 2] = "no_later_sample"
     reasons[~depths.any(axis=1)] = "no_reads"
@@ -282,7 +285,8 @@ def _sampled(data: Sequences, rows: NDArray) -> Sampled:
     carriers = [data.carriers[key] for key in keys]
     numbers = np.concatenate([own for own, _ in carriers])
     samples = np.repeat(np.arange(len(carriers)), [len(own) for own, _ in carriers])
-    calls = data.haplotypes[numbers][:, [places[name] for name in data.loci[rows]]]
+    padded = np.pad(data.haplotypes[numbers], ((0, 0), (0, 1)), constant_values=1)
+    calls = padded[:, [places.get(name, -1) for name in data.loci[rows]]]
     known, filled = calls >= 0, calls.astype(float)
     signs = np.where(known, 2 * calls - 1, 0).astype(np.float32)
     for row in np.flatnonzero(~known.all(axis=1)):
