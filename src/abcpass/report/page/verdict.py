@@ -147,8 +147,11 @@ def _fit(run: Run) -> Finding:
     if checks["misfits"]:
         facts = f"The predictive check flags {share} as misfit, no more than chance explains."
     if linkage and linkage["linked"]:
-        facts += f" But neighbours move together (correlation {linkage['correlation']:.2f})."
-        return Finding("caution", "Loci are linked", facts, "Read s as marking a region.")
+        how = f"neighbours move together (correlation {linkage['correlation']:.2f})"
+        facts += f" But {how if linkage.get('by_position', True) else 'loci move as in clones'}."
+        return Finding(
+            "caution", "Loci are linked", facts, "Read s as marking a region, or use --linked."
+        )
     facts += " Neighbours show no sign of linkage." if linkage else " Linkage was not checked."
     if not run.result.converged:
         return Finding("unknown", "No sign of misfit so far", facts)

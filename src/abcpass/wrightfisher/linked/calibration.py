@@ -43,9 +43,9 @@ class SizeStatistic:
 
     @property
     def estimate(self) -> float:
-        """Of ne. Where the data allow any large size, it is one that they fit well."""
-        drift, sd = self._inverse(self.observed + np.array([0, self.sds[0]]))
-        return float(1 / max(drift, (sd - drift) / 2))
+        """Of ne. It errs on the small side where the data say little, which finds less."""
+        drift, higher = self._inverse(self.observed + np.array([0, self.sds.mean()]))
+        return float(1 / np.hypot(max(drift, 0), higher - drift))
 
     @property
     def plausible(self) -> tuple[float, float]:

@@ -306,7 +306,9 @@ def _entangled(mapping: Mapping, number: int) -> NDArray[np.intp]:
     pulls = np.abs(mapping.pulls[:, mapping.leads[number]])
     shares = pulls / max(pulls[number], 1e-300)
     shares[number] = np.inf
-    group = np.argsort(-shares, kind="stable")[: min(_MOST_LEADS, np.count_nonzero(shares >= _ENTANGLED))]
+    group = np.argsort(-shares, kind="stable")[
+        : min(_MOST_LEADS, np.count_nonzero(shares >= _ENTANGLED))
+    ]
     return group[np.argsort(mapping.leads[group])]
 
 

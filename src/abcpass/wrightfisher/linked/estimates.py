@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 
 from abcpass.wrightfisher.linked.innovations import innovations
 from abcpass.wrightfisher.linked.schedule import Schedule
-from abcpass.wrightfisher.linked.sequence_model import TIMING_ERROR, mutation_flux, steps_of, trapezoid
+from abcpass.wrightfisher.linked.sequence_model import (
+    TIMING_ERROR,
+    mutation_flux,
+    steps_of,
+    trapezoid,
+)
 from abcpass.wrightfisher.linked.simulator import draw_reads
 
 

@@ -85,11 +85,7 @@ def estimate_mutation_rate(sampled: Sampled, schedule: Schedule) -> float:
     absent = np.isin(np.roll(x.round(9), 1, axis=0), (0, 1)) * schedule.spans[:, None]
     # Alleles that come back in numbers were raised by selection, or never lost.
     gains = np.minimum(np.abs(steps), 1 / sampled.sizes[:, None])
-    rate = (gains * (absent > 0)).sum() / max(absent.sum(), 1)
-    # That is too high for columns that were picked because they vary. Neutral mutants would have
-    # accumulated at that rate, so the last samples bound it; sweeps are left out, as they are rare.
-    flux, change = mutation_flux(x, schedule), steps.sum(axis=0)
-    return float(rate)
+    return float((gains * (absent > 0)).sum() / max(absent.sum(), 1))
 
 
 class SequenceModel:
@@ -119,7 +115,9 @@ class SequenceModel:
             noise += (steps.T * timing**2) @ steps + _UNSEEN * np.diag((rough * unseen) ** 2)
             weighted = cho_solve(cho_factor(noise), slopes)
             self.scores, self.matrix = change @ weighted, slopes @ weighted
-            rough = np.linalg.solve(self.matrix + identity / scale**2, self.scores) / schedule.ploidy
+            rough = (
+                np.linalg.solve(self.matrix + identity / scale**2, self.scores) / schedule.ploidy
+            )
         self.information = np.maximum(np.diag(self.matrix), 0)
 
     def column(self, locus: int) -> NDArray:

@@ -22,6 +22,7 @@ from abcpass.wrightfisher.formats.sample_names import refuse_sheet
 from abcpass.wrightfisher.formats.tables import roles
 from abcpass.wrightfisher.formats.tables.table import Table
 from abcpass.wrightfisher.formats.text import TextFile
+from abcpass.wrightfisher.formats.times import TimeUnit, column_generations, to_generations, unit_of
 
 _BASES, _AMBIGUOUS_BASES = b"ACGT-", b"NRYSWKMBDHV"
 _UNKNOWN = ord("?")
@@ -95,12 +96,14 @@ def _samples_in_names(names: list[str], places: list[object], options: ReadOptio
             "it, or give --samples, a table with the columns sample and generation",
             places[row],
         )
-    if len(units := {match[1].lower()[:1] for match in matches if match}) > 1:
+    if len(units := {unit_of(match[1]).name for match in matches if match}) > 1:
         raise options.error(f"the names give times in {len(units)} different units")
-    period = getattr(options, "generation_time", None)
-    if not period and not all(time.is_integer() for time in times):
-        raise options.error("the times in the names are not whole; give --generation-time")
-    generations = [round(time / (period or 1)) for time in times]
+    generations = to_generations(times, TimeUnit(), "the time in the names", options)
+    if (unit := TimeUnit(units.pop())).needs_converting and not options.generation_time:
+        options.warn(
+            f"The {unit.name} in the sequences' names are taken for generations, so s and ne are "
+            "in that unit of time. To change that, give --generation-time."
+        )
     found = [_REPLICATE.search(name) for name in names]
     replicates = [match[1] if match and all(found) else ONLY_REPLICATE for match in found]
     options.note(
@@ -123,7 +126,7 @@ def holds_haplotypes(table: Table) -> bool:
     columns = _columns(table)
     if "haplotype" not in columns or {"depth", "ref_count", "frequency", "locus"} & set(columns):
         return False
-    return bool(_SEQUENCE.fullmatch(table.texts[table.codes[0, columns["haplotype"]]]))
+    return bool(_SEQUENCE.fullmatch(table.row(0)[columns["haplotype"]]))
 
 
 def read_table(table: Table) -> Sequences:
@@ -133,7 +136,7 @@ def read_table(table: Table) -> Sequences:
         cause = "a table of haplotypes needs the column generation"
         raise options.error(cause, table.header_place)
     refuse_sheet(options)
-    generations = table.numbers(columns["generation"], numbers.GENERATION).astype(int).tolist()
+    generations = column_generations(table, columns["generation"])
     counts = np.ones(len(generations))
     if "count" in columns:
         counts = table.numbers(columns["count"], numbers.Quantity("count", optional=False))
@@ -143,7 +146,12 @@ def read_table(table: Table) -> Sequences:
     if unused := table.other_names(column for role, column in columns.items() if role):
         options.note(f"Columns that are not used: {listed(unused)}.")
     texts = table.labels(columns["haplotype"]).by_row()
-    letters = _aligned(texts, ["in this row"] * len(texts), table.places.tolist(), options)
+    letters = _aligned(
+        texts,
+        ["in this row"] * len(texts),
+        [table.place(row) for row in range(table.size)],
+        options,
+    )
     samples = [
         Sample(row, *key) for row, key in enumerate(zip(generations, replicates, strict=True))
     ]
