@@ -19,12 +19,16 @@ CHECKPOINT = "checkpoint"
 #: Options that may differ between a run and its continuation.
 CHANGEABLE = ("ess", "max_time", "max_sweeps", "max_simulations", "threads")
 
+_SET_ASIDE = ".set-aside"
 _RESULTS = (
     "posterior.nc",
     "parameters.tsv",
     "loci.tsv",
     "units.tsv",
     "selected.tsv",
+    "effects.tsv",
+    "contrasts.tsv",
+    "targets.tsv",
     "report.html",
 )
 
@@ -56,7 +60,7 @@ def refuse_overwriting(arguments: argparse.Namespace) -> None:
 def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterator[dict[str, Any]]:
     """Take `--out` for this run, and yield the keyword options that control the sampler.
 
-    Check the input first: with `--force`, this removes the earlier result.
+    With `--force`, the earlier result goes, unless this run fails before it has stored anything.
     """
     from abcpass.results.files import locked, replacing
     from abcpass.sampling.options import fresh_seed
@@ -68,9 +72,6 @@ def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterato
         raise InputError(f"{clash[0]} is an input, and a result has its name. Choose another --out")
     with connected(arguments.scheduler) as client, locked(folder):
         refuse_overwriting(arguments)
-        if not arguments.resuming:
-            for path in (*(folder / name for name in _RESULTS), *_checkpoints(folder)):
-                path.unlink(missing_ok=True)
         if arguments.seed is None:
             arguments.seed = fresh_seed()
         given = {k: v for k in CHANGEABLE if (v := getattr(arguments, k, None)) is not None}
@@ -81,18 +82,55 @@ def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterato
             "changeable": given,
             "lengthenings": arguments.lengthenings,
             "directory": str(Path.cwd()),
-            "directory_from_here": os.path.relpath(Path.cwd(), folder.resolve()),
+            "directory_from_here": _way_back(folder),
             "inputs": {str(path): _sha256(path) for path in inputs},
         }
-        with replacing(folder / RECORD) as partial:
-            partial.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
-        yield given | {
-            "seed": arguments.seed,
-            "chains": arguments.chains,
-            "executor": client,
-            "checkpoint": folder / CHECKPOINT,
-            "progress": not arguments.quiet,
-        }
+        earlier = [*_stored(folder), *folder.glob(RECORD)] * (not arguments.resuming)
+        with _setting_aside(folder, earlier):
+            with replacing(folder / RECORD) as partial:
+                partial.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+            yield given | {
+                "seed": arguments.seed,
+                "chains": arguments.chains,
+                "executor": client,
+                "checkpoint": folder / CHECKPOINT,
+                "progress": not arguments.quiet,
+            }
+
+
+def _way_back(folder: Path) -> str:
+    """The working directory from the folder. Between Windows drives, no path is relative."""
+    try:
+        return os.path.relpath(Path.cwd(), folder.resolve())
+    except ValueError:
+        return str(Path.cwd())
+
+
+def _stored(folder: Path) -> list[Path]:
+    return [
+        *(folder / name for name in _RESULTS if (folder / name).exists()),
+        *_checkpoints(folder),
+    ]
+
+
+@contextmanager
+def _setting_aside(folder: Path, paths: list[Path]) -> Iterator[None]:
+    """Hide an earlier run's files. They return if the new run fails with nothing to show."""
+    hidden = {}
+    try:
+        for path in paths:
+            hidden[path] = path.replace(path.with_name(f".{path.name}{_SET_ASIDE}"))
+        yield
+    except Exception:
+        if set(_stored(folder)) <= set(paths) - set(hidden):
+            for path, copy in hidden.items():
+                copy.replace(path)
+        raise
+    finally:
+        # Also those that a killed run left.
+        for place in (folder, folder / CHECKPOINT):
+            for copy in place.glob(f".*{_SET_ASIDE}"):
+                copy.unlink()
 
 
 def read_record(folder: Path) -> tuple[dict[str, Any], Path]:

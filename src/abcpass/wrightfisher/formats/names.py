@@ -24,6 +24,12 @@ def clean(text: str) -> str:
     return text.strip().strip("\0")
 
 
+def cleaned(texts: list[str]) -> list[str]:
+    """Each text as `clean` leaves it, at once if there is nothing but spaces to remove."""
+    joined = "".join(texts)
+    return list(map(str.strip if joined.isascii() and "\0" not in joined else clean, texts))
+
+
 def name_key(name: str) -> str:
     """A column's name without case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())

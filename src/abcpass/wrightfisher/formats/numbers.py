@@ -8,6 +8,9 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from abcpass.wrightfisher.experiment import MAX_DEPTH
 from abcpass.wrightfisher.formats.names import quoted
 
@@ -62,13 +65,13 @@ def may_have_thousands_mark(text: str) -> bool:
     return bool(_EITHER_WAY.fullmatch(text))
 
 
-def plain_values(texts: list[str], quantity: Quantity) -> list[float] | None:
+def plain_values(texts: list[str], quantity: Quantity) -> NDArray[np.float64] | None:
     """The numbers at once, if all are bare digits within range."""
     joined = "".join(texts)
     if not (joined.isascii() and joined.isdigit() and all(texts)):
         return None
-    values = list(map(float, texts))
-    return values if quantity.least <= min(values) and max(values) <= quantity.most else None
+    values = np.fromiter(map(float, texts), float, len(texts))
+    return values if quantity.least <= values.min() and values.max() <= quantity.most else None
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:

@@ -19,7 +19,7 @@ _TWO_COUNTS_EACH = re.compile(r"(?:[0-9]{1,9},[0-9]{1,9}\t)+")
 _DP4 = re.compile(r"(?<![^;])DP4=([^;]*)")
 _FOUR_COUNTS = re.compile(",".join(["([0-9]{1,9})"] * 4))
 #: Stands for FORMAT where the counts are in INFO.
-_IN_INFO = "INFO/DP4"
+IN_INFO = "INFO/DP4"
 #: The fields of each convention, best first.
 _CONVENTIONS = (("RD", "AD"), ("AD",), ("RO", "AO"), ("LAD", "LAA"), ("DP4",), (GENOTYPES,))
 
@@ -46,11 +46,11 @@ class Fields:
         """The record's FORMAT, unless it is of one sample and has counts only in INFO."""
         form = fields[FORMAT] if self._samples else ""
         in_info = self._samples < 2 and _convention(form, False) in ((), (GENOTYPES,))
-        return _IN_INFO if in_info and not self._genotypes and "DP4=" in fields[INFO] else form
+        return IN_INFO if in_info and not self._genotypes and "DP4=" in fields[INFO] else form
 
     def reader(self, form: str, size: int, indices: list[int]) -> tuple[str, Reader | None]:
         """The name of the convention, and a reader for the ALTs at `indices` of `size` alleles."""
-        if form == _IN_INFO:
+        if form == IN_INFO:
             return "DP4", partial(_from_info, size=len(indices))
         if not (names := _convention(form, self._genotypes)):
             return "", None

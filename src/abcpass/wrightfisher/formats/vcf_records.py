@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,9 +18,16 @@ from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.text import TextFile
 
 Lines = Iterator[tuple[int, str]]
+#: Places, digests, positions and kinds; then IDs; then counts.
+_Block = tuple[list, Sequence[str], NDArray[np.int64]]
 
 _CELLS_AT_ONCE = 50_000
 _START = re.compile(r'\s*"?(##fileformat=VCF|#?CHROM\s+POS\s+ID\s.*\sINFO(\s+FORMAT\s|\s*$))', re.I)
+_LOFREQ = re.compile(
+    r'^([^\s#"]+)\t([0-9]{1,15})\t([^\s"]+)\t([A-Z]+)\t([A-Z]+)\t\S+\t([\w.;]+)\t'
+    r"(?:[\w=.]+;)*?DP4=((?:[0-9]{1,9},){3}[0-9]{1,9})(?:;\S*)?$",
+    re.MULTILINE | re.ASCII,
+)
 #: Stand-ins for any allele that was not seen.
 _UNSEEN = (".", "<*>", "<NON_REF>", "<X>")
 
@@ -89,13 +96,12 @@ def read_records(lines: Lines, header: Header, options: ReadOptions, genotypes: 
     wholes, counts = [np.zeros((4, 0), np.int64)], [np.zeros((0, size, 2), np.uint8)]
     ids: list[str] = []
     while batch := list(islice(lines, min(_CELLS_AT_ONCE // size, 2_000))):
-        if rows := [row for place, line in batch for row in parser.rows(place, line)]:
-            *columns, names, texts = zip(*rows, strict=True)
-            block = np.loadtxt(texts, np.int64, delimiter=",", comments=None, ndmin=2)
-            if block.max() > MAX_DEPTH:
-                place = columns[0][block.max(axis=1).argmax()]
+        if block := parser.lofreq_block(batch) or parser.block(batch):
+            columns, names, reads = block
+            if reads.max() > MAX_DEPTH:
+                place = columns[0][reads.max(axis=1).argmax()]
                 raise options.error(f"a depth is above the limit of {MAX_DEPTH:,}", place)
-            counts.append(block.reshape(-1, size, 2).astype(np.min_scalar_type(block.max())))
+            counts.append(reads.reshape(-1, size, 2).astype(np.min_scalar_type(reads.max())))
             wholes.append(np.array(columns, np.int64))
             ids += names
             limits.check_size(options.name, len(ids), size)
@@ -126,7 +132,26 @@ class _Parser:
         self._kinds: dict[Allele, int] = {}
         self._first_misfit = ""
 
-    def rows(self, place: int, line: str) -> list[tuple]:
+    def block(self, batch: list[tuple[int, str]]) -> _Block | None:
+        if not (rows := [row for place, line in batch for row in self._rows(place, line)]):
+            return None
+        *columns, ids, texts = zip(*rows, strict=True)
+        return columns, ids, _integers(texts)
+
+    def lofreq_block(self, batch: list[tuple[int, str]]) -> _Block | None:
+        """The same but faster, if each line is just as LoFreq writes it."""
+        if self._header.width != vcf_fields.FORMAT or self._options.regions:
+            return None
+        places, lines = zip(*batch, strict=True)
+        if len(found := _LOFREQ.findall("\n".join(lines))) != len(lines):
+            return None
+        chromosomes, positions, ids, *rest, strands = zip(*found, strict=True)
+        keys = list(zip(chromosomes, *rest, strict=True))
+        kinds = {key: self._form(*key, vcf_fields.IN_INFO).kinds[0] for key in dict.fromkeys(keys)}
+        columns = [places, [*map(hash, lines)], [*map(int, positions)], [*map(kinds.get, keys)]]
+        return columns, ids, _integers(strands).reshape(-1, 2, 2).sum(axis=2)
+
+    def _rows(self, place: int, line: str) -> list[tuple]:
         if line[0] == "#":
             return []
         fields, options = _fields(line), self._options
@@ -202,6 +227,10 @@ class _Parser:
                 f"Samples of {options.name} whose FT is neither PASS nor '.' are missing at that "
                 f"site: {failed:,}."
             )
+
+
+def _integers(texts: Sequence[str]) -> NDArray[np.int64]:
+    return np.loadtxt(texts, np.int64, delimiter=",", comments=None, ndmin=2)
 
 
 def _trimmed(reference: str, allele: str) -> tuple[str, str]:

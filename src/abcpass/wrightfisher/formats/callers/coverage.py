@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,11 +68,11 @@ def _layout(text: TextFile, options: ReadOptions) -> tuple[int, int]:
     )
 
 
-def _plain(cells: list[str], width: int, lines: int) -> tuple[list, list, list] | None:
+def _plain(cells: list[str], width: int, lines: int) -> tuple[list, Any, Any] | None:
     if len(cells) == width * lines:
         positions = numbers.plain_values(cells[1::width], _POSITION)
         depths = numbers.plain_values(cells[width - 1 :: width], _DEPTH)
-        if positions and depths:
+        if positions is not None and depths is not None:
             return cells[::width], positions, depths
     return None
 

@@ -6,21 +6,21 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import chain, count, islice
+from itertools import chain, count, islice, repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcpass._text import counted
 from abcpass.wrightfisher.formats import limits
-from abcpass.wrightfisher.formats.names import bracketed, clean, text_array
+from abcpass.wrightfisher.formats.names import bracketed, clean, cleaned, text_array
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.tables.cells import Block, Cells
 from abcpass.wrightfisher.formats.tables.table import Row, Table
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[][^0-9]*[)\]]|-?")
-_CELLS_AT_ONCE = 20_000
+CELLS_AT_ONCE = 20_000
 
 
 class TableBuilder:
@@ -48,7 +48,7 @@ class TableBuilder:
 
     def add_rows(self, rows: Iterable[Row]) -> None:
         rows, width = iter(rows), len(self._names)
-        while batch := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
+        while batch := list(islice(rows, CELLS_AT_ONCE // width + 1)):
             places, cells = zip(*batch, strict=True)
             if set(map(len, cells)) != {width}:
                 cells = tuple(_fitted(row, self._names, self._options) for row in batch)
@@ -56,7 +56,7 @@ class TableBuilder:
 
     def table(self, decimal: str | None = None) -> Table:
         names = self._names if self._only is None else [self._names[i] for i in self._only]
-        texts = list(map(clean, self._known))
+        texts = cleaned(list(self._known))
         self._known.clear()
         cells = Cells(self._blocks, len(names))
         return without_other_rows(Table(self._options, names, self._place, texts, cells, decimal))
@@ -96,7 +96,7 @@ def without_other_rows(table: Table) -> Table:
     """Keep the rows of data. A row of units goes into the header."""
     first_name = next((name for name in table.header if name), "")
     filled = np.fromiter(map(bool, table.texts), bool, len(table.texts))
-    odd = np.array([text == first_name or text[:1] == "#" for text in table.texts], bool)
+    odd = np.fromiter(map(str.startswith, table.texts, repeat(("#", first_name))), bool)
     blocks = [_rows_of_data(block, table, filled, odd) for block in table.cells.blocks]
     table.cells = Cells([block for block in blocks if len(block.local)], len(table.header))
     if table.size and all(map(_UNIT.fullmatch, units := table.row(0))):

@@ -11,7 +11,7 @@ from abcpass.wrightfisher.formats import limits
 from abcpass.wrightfisher.formats.names import clean, quoted
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.tables import header
-from abcpass.wrightfisher.formats.tables.building import TableBuilder
+from abcpass.wrightfisher.formats.tables.building import CELLS_AT_ONCE, TableBuilder
 from abcpass.wrightfisher.formats.tables.table import Row, Table
 from abcpass.wrightfisher.formats.text import Block, TextFile
 
@@ -55,7 +55,13 @@ def _collect(
     options: ReadOptions,
     only: list[int] | None = None,
 ) -> Table:
-    builder, blocks = TableBuilder(options, names, only), text.blocks(names[0] + 1)
+    builder, step = TableBuilder(options, names, only), CELLS_AT_ONCE // len(names[1]) + 1
+    # Few enough lines at a time for their cells to stay in the processor's cache.
+    blocks = (
+        (first + start, lines[start : start + step])
+        for first, lines in text.blocks(names[0] + 1)
+        for start in range(0, len(lines), step)
+    )
     for first, lines in blocks:
         if cells := _regular_cells(lines, separator, len(names[1])):
             builder.add_cells(range(first, first + len(lines)), cells)

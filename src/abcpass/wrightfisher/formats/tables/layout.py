@@ -222,7 +222,7 @@ def _hold_counts(table: Table, columns: list[int]) -> bool:
         or any(roles.IN_PERCENT.search(table.header[i]) for i in columns)
     ):
         return False
-    if max(values) <= 100 < (table.options.depth or 0):
+    if values.max() <= 100 < (table.options.depth or 0):
         table.options.warn(
             "The cells are whole numbers up to 100, and are read as counts. If they are "
             "percentages, write % after each."

@@ -161,7 +161,8 @@ class Table:
         codes = self.cells.take(columns)
         used = self._used(codes)
         values, faults = np.empty(len(self.texts)), {}
-        if part is str and (plain := numbers.plain_values([self.texts[i] for i in used], quantity)):
+        plain = numbers.plain_values([*map(self.texts.__getitem__, used)], quantity)
+        if part is str and plain is not None:
             values[used] = plain
             return values[codes]
         decimal = self.options.decimal or self.decimal
@@ -178,7 +179,7 @@ class Table:
         return values[codes]
 
     def _used(self, codes: NDArray) -> list[int]:
-        if codes.size < len(self.texts) // 16:
+        if codes.size < len(self.texts) // 64:
             return np.unique(codes).tolist()
         used = np.zeros(len(self.texts), bool)
         used[codes] = True
