@@ -24,6 +24,12 @@ def ivar(calls):
     return lines([IVAR, *([*x, x[5] / (x[4] + x[5]), x[4] + x[5], "TRUE"] for x in calls)])
 
 
+def whole_ivar(calls):
+    header = "REGION POS REF ALT REF_DP REF_RV REF_QUAL ALT_DP ALT_RV ALT_QUAL ALT_FREQ TOTAL_DP"
+    rows = ([*x[:5], 1, 30, x[5], 1, 30, 0.5, x[4] + x[5], 0, "TRUE"] for x in calls)
+    return lines([[*header.split(), "PVAL", "PASS"], *rows])
+
+
 def lofreq(calls):
     header = "##fileformat=VCFv4.0\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
     info = "DP=999;AF=0.5;SB=0;DP4={},3,{},4"
@@ -52,7 +58,7 @@ def write_sheet(files, names=("s0", "s1.calls", "s2.calls.txt")):
     return files.write(lines([["sample", "generation", "coverage"], *rows]), "sheet.tsv")
 
 
-@pytest.mark.parametrize("writer", [ivar, lofreq, one_sample_vcf, breseq])
+@pytest.mark.parametrize("writer", [ivar, whole_ivar, lofreq, one_sample_vcf, breseq])
 def test_an_omitted_variant_is_zero_of_the_coverage(files, writer):
     paths = write_series(files, writer)
     experiment = read(paths[::-1], samples=write_sheet(files))
@@ -139,6 +145,7 @@ def test_breseqs_table_of_several_samples(files):
         ("0.depth", "NA\t5\t9\t9\n", "0.depth: a coverage file has three columns"),
         ("0.depth", "NA\t4\t9\nNA\t5\tx\n", "0.depth, line 2: the depth 'x' is not a number"),
         ("s0.calls.txt", ivar([("NA", 5, "T", "G", 9, 1)]), "against one reference"),
+        ("s0.calls.txt", whole_ivar([("NA", 5, "A", "G", -9, 10)]), "line 2, column 'REF_DP'"),
         ("s0.calls.txt", vcf(["a", "b"], []), "line 8: several files must be one for each"),
         ("s0.calls.txt", vcf(["a"], [["X", 1, "A", "T", ".", "GT", "0/1"]]), "bcftools merge"),
         ("s0.calls.txt", "#=GENOME_DIFF 1.0\n", "gdtools"),

@@ -114,26 +114,23 @@ def _one_sample(
         return _calls_in_vcf(content, header, changes, options)
     if kind not in ("table", "workbook"):
         raise options.error(f"{several}, in the format {kind}")
-    table = content if kind == "workbook" else _tools_columns(content, format, options)
+    table = content
+    if kind == "table":
+        if not _is_told_how(format, options) and (
+            found := tools.untouched_ivar(content, changes, options)
+        ):
+            return found
+        table = delimited.read_table_or_header(content, options)
     if any(table.distinct(i)[1:] for i, name in enumerate(table.header) if _names_samples(name)):
         raise options.error(f"{several}; stack such tables into one", table.header_place)
     if not (tool := _tool(table.header, format, options)):
         return table
-    options.note(f"The data are {tool.name}'s. {tool.note}")
+    options.note(tool.note)
     return tool.calls(table, changes).once_each(np.arange(table.size), table.places, options)
 
 
 def _names_samples(name: str) -> bool:
     return name == "title" or roles.role_of(name) in ("sample", "generation")
-
-
-def _tools_columns(text: TextFile, format: str | None, options: ReadOptions) -> Table:
-    """Most columns of a caller's table are not needed, and to skip them saves half the time."""
-    header = text.head[0][1].split("\t")
-    if tool := _tool(header, format, options):
-        wanted = [i for i, name in enumerate(header) if _names_samples(name)]
-        return delimited.read_columns(text, options, [*tool.columns(header).values(), *wanted])
-    return delimited.read_table_or_header(text, options)
 
 
 def _tool(header: list[str], format: str | None, options: ReadOptions) -> tools.Tool | None:
@@ -167,7 +164,7 @@ def _read_table(table: Table, format: str | None, paths: list[Path]) -> Experime
     if format in _LINE_FORMATS:
         raise options.error(f"this is a table, and cannot be read as {format}")
     if tool := _tool(table.header, format, options):
-        options.note(f"The data are {tool.name}'s. {tool.note}")
+        options.note(tool.note)
         found = samples.sample_columns(table, tool)
         if found.keys() & {"generation", "sample"}:
             return samples.from_stacked(table, tool, found)

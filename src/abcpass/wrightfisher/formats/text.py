@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from abcpass.wrightfisher.formats import limits
@@ -44,13 +44,17 @@ class TextFile:
                 break
         if not self.head:
             raise options.error("the file is empty")
-        self._blocks = chain(seen, blocks)
+        self._blocks: Iterable[Block] = chain(seen, blocks)
 
     def blocks(self, start: int = 1) -> Iterator[Block]:
         """The lines from number `start` on."""
         for first, lines in self._blocks:
             if first + len(lines) > start:
                 yield max(first, start), lines[max(start - first, 0) :]
+
+    def remember(self) -> None:
+        """Keep all lines in memory, so that they can be gone through again."""
+        self._blocks = list(self._blocks)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line that is not blank, with its number."""

@@ -145,8 +145,8 @@ class _Parser:
         places, lines = zip(*batch, strict=True)
         if len(found := _LOFREQ.findall("\n".join(lines))) != len(lines):
             return None
-        chromosomes, positions, ids, *rest, strands = zip(*found, strict=True)
-        keys = list(zip(chromosomes, *rest, strict=True))
+        chromosomes, positions, ids, references, others, filters, strands = zip(*found, strict=True)
+        keys = list(zip(chromosomes, references, others, filters, strict=True))
         kinds = {key: self._form(*key, vcf_fields.IN_INFO).kinds[0] for key in dict.fromkeys(keys)}
         columns = [places, [*map(hash, lines)], [*map(int, positions)], [*map(kinds.get, keys)]]
         return columns, ids, _integers(strands).reshape(-1, 2, 2).sum(axis=2)

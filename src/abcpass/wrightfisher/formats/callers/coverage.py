@@ -33,10 +33,9 @@ def read_coverage(
         text = TextFile(source, options)
         start, width = _layout(text, options)
         for first, lines in text.blocks(start):
-            cells = " ".join(lines).replace('"', "").split()
-            if not cells:
+            if not any(map(str.strip, lines)):
                 continue
-            values = _plain(cells, width, len(lines)) or _checked(first, lines, width, options)
+            values = _plain(lines, width) or _checked(first, lines, width, options)
             runs = [(clean(name), len(list(run))) for name, run in groupby(values[0])]
             names.update(name for name, _ in runs)
             owners = np.repeat([chromosomes.get(x, -1) for x, _ in runs], [n for _, n in runs])
@@ -68,13 +67,14 @@ def _layout(text: TextFile, options: ReadOptions) -> tuple[int, int]:
     )
 
 
-def _plain(cells: list[str], width: int, lines: int) -> tuple[list, Any, Any] | None:
-    if len(cells) == width * lines:
-        positions = numbers.plain_values(cells[1::width], _POSITION)
-        depths = numbers.plain_values(cells[width - 1 :: width], _DEPTH)
-        if positions is not None and depths is not None:
-            return cells[::width], positions, depths
-    return None
+def _plain(lines: list[str], width: int) -> tuple[Any, Any, Any] | None:
+    kinds = [("name", "O"), ("position", "u4"), *[("base", "O")] * (width - 3), ("depth", "u4")]
+    try:
+        data = np.loadtxt(lines, kinds, comments=None, ndmin=1)
+    except ValueError:
+        return None
+    is_sound = data["depth"].max() <= _DEPTH.most and '"' not in data["name"][0]
+    return (data["name"].tolist(), data["position"], data["depth"]) if is_sound else None
 
 
 def _checked(

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import count, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +13,21 @@ from numpy.typing import NDArray
 
 from abcpass.wrightfisher.formats import numbers
 from abcpass.wrightfisher.formats.callers.calls import Calls, Change, Changes
+from abcpass.wrightfisher.formats.messages import Messages
 from abcpass.wrightfisher.formats.tables.table import Table
+from abcpass.wrightfisher.formats.text import TextFile
 
+_IVAR_HEADER = ["REGION", "POS", "REF", "ALT", "REF_DP", "REF_RV", "REF_QUAL", "ALT_DP", "ALT_RV"]
+_IVAR_HEADER += ["ALT_QUAL", "ALT_FREQ", "TOTAL_DP", "PVAL", "PASS"]
+_IVAR_ANNOTATIONS = {"GFF_FEATURE", "REF_CODON", "REF_AA", "ALT_CODON", "ALT_AA", "POS_AA"}
+_IVAR_TEXTS, _IVAR_READS = ("REGION", "REF", "ALT", "PASS"), ("ALT_DP", "REF_DP", "TOTAL_DP")
+_PLAIN = re.compile(r"[!#-~]+")
 _BASIS = numbers.Quantity("basis")
 #: What tells apart breseq's mutations of one type at one position.
 _DETAILS = ("size", "new_seq", "repeat_name", "strand", "new_copy_number", "insert_position")
 
 
 class Tool(NamedTuple):
-    name: str
     signature: tuple[str, ...]
     #: Further columns that are read where the table has them.
     optional: tuple[str, ...]
@@ -52,26 +61,61 @@ def _described(table: Table, columns: dict[str, int], names: Sequence[str]) -> t
 
 
 def _ivar(table: Table, columns: dict[str, int], changes: Changes) -> Calls:
-    rows, which = _described(table, columns, ("REGION", "REF", "ALT"))
+    rows, which = _described(table, columns, _IVAR_TEXTS)
+    positions = table.numbers(columns["POS"], numbers.POSITION)
+    reads = table.numbers([columns[name] for name in _IVAR_READS], numbers.COUNT).T
+    for row in np.flatnonzero(reads[0] > reads[2])[:1]:
+        cause = f"the count {reads[0, row]:.0f} is above its depth {reads[2, row]:.0f}"
+        raise table.error(cause, row, columns["ALT_DP"])
+    return _ivar_calls(rows, which, positions, reads, changes, table.options)
+
+
+def _ivar_calls(
+    rows: list[dict[str, str]],
+    which: NDArray,
+    positions: NDArray,
+    reads: NDArray,
+    changes: Changes,
+    messages: Messages,
+) -> Calls:
     own = [
         Change(row["REGION"], row["ALT"].upper(), row["REF"].upper() * (len(row["ALT"]) == 1))
         for row in rows
     ]
-    positions = table.numbers(columns["POS"], numbers.POSITION)
-    reads, reference, total = table.numbers(
-        [columns[name] for name in ("ALT_DP", "REF_DP", "TOTAL_DP")], numbers.COUNT
-    ).T
+    variant, reference, total = reads
     # A read with an indel also has the base before it, and so counts in REF_DP.
-    is_snp = np.array([change.is_snp for change in own])[which]
-    others = np.where(is_snp, reference, total - reads)
-    for row in np.flatnonzero(reads > total)[:1]:
-        cause = f"the count {reads[row]:.0f} is above its depth {total[row]:.0f}"
-        raise table.error(cause, row, columns["ALT_DP"])
-    passed = np.ones(table.size, bool)
-    if "PASS" in columns:
-        verdicts, verdict = table.labels(columns["PASS"])
-        passed = np.array([text.upper() != "FALSE" for text in verdicts])[verdict]
-    return Calls.of(changes.keys_of(own, which, positions, table.options), reads, others, passed)
+    others = np.where(
+        np.array([change.is_snp for change in own])[which], reference, total - variant
+    )
+    passed = np.array([row.get("PASS", "").upper() != "FALSE" for row in rows])[which]
+    return Calls.of(changes.keys_of(own, which, positions, messages), variant, others, passed)
+
+
+def untouched_ivar(text: TextFile, changes: Changes, messages: Messages) -> Calls | None:
+    """The calls in a file that is just as iVar wrote it, at a third of a table's cost."""
+    header = text.head[0][1].split("\t")
+    if header[:14] != _IVAR_HEADER or not set(header[14:]) <= _IVAR_ANNOTATIONS:
+        return None
+    text.remember()
+    places, lines = zip(*text.lines(), strict=True)
+    if len(lines) == 1 or set(map(str.count, lines, repeat("\t"))) != {len(header) - 1}:
+        return None
+    kinds = [(x, "O" if x in _IVAR_TEXTS else "u4") for x in (*_IVAR_TEXTS, "POS", *_IVAR_READS)]
+    try:
+        columns = [header.index(name) for name, _ in kinds]
+        data = np.loadtxt(lines[1:], kinds, delimiter="\t", comments=None, usecols=columns, ndmin=1)
+    except ValueError:
+        return None
+    known: defaultdict[tuple, int] = defaultdict(count().__next__)
+    which = np.fromiter(map(known.__getitem__, data[list(_IVAR_TEXTS)].tolist()), np.intp)
+    reads = np.array([data[name] for name in _IVAR_READS], np.int64)
+    is_plain = all(_PLAIN.fullmatch(text) for texts in known for text in texts)
+    if not is_plain or reads.max() > numbers.COUNT.most or (reads[0] > reads[2]).any():
+        return None
+    rows = [dict(zip(_IVAR_TEXTS, texts, strict=True)) for texts in known]
+    calls = _ivar_calls(rows, which, data["POS"], reads, changes, messages)
+    messages.note(_TOOLS[0].note)
+    return calls.once_each(np.arange(len(which)), np.array(places[1:]), messages)
 
 
 def _breseq(table: Table, columns: dict[str, int], changes: Changes) -> Calls:
@@ -108,15 +152,13 @@ def _mutation(row: dict[str, str]) -> Change:
 
 _TOOLS = (
     Tool(
-        "iVar",
         ("REGION", "POS", "REF", "ALT", "REF_DP", "ALT_DP", "TOTAL_DP"),
         ("PASS",),
         {},
         _ivar,
-        "A SNP is ALT_DP of ALT_DP plus REF_DP, and an indel ALT_DP of TOTAL_DP.",
+        "The data are iVar's. A SNP is ALT_DP of ALT_DP plus REF_DP, an indel ALT_DP of TOTAL_DP.",
     ),
     Tool(
-        "breseq",
         ("seq_id", "position", "type", "new_seq", "frequency"),
         (
             "ref_seq",
@@ -125,7 +167,7 @@ _TOOLS = (
         ),
         {"sample": "title"},
         _breseq,
-        "A mutation is new_read_count of that plus ref_read_count. Where reads are counted at "
-        "several junctions or not at all, its count is the frequency times the depth, rounded.",
+        "The data are breseq's. A mutation is new_read_count of that plus ref_read_count, or where "
+        "reads are counted at several junctions or not at all, the frequency times the depth.",
     ),
 )

@@ -24,22 +24,18 @@ CELLS_AT_ONCE = 20_000
 
 
 class TableBuilder:
-    """Collects the rows below a header: all their columns, or `only` some."""
+    """Collects the rows below a header."""
 
-    def __init__(self, options: ReadOptions, header: Row, only: list[int] | None = None) -> None:
-        self._options, (self._place, self._names), self._only = options, header, only
+    def __init__(self, options: ReadOptions, header: Row) -> None:
+        self._options, (self._place, self._names) = options, header
         self._known: defaultdict[str, int] = defaultdict(count().__next__)
         self._blocks: list[Block] = []
         self._size = 0
 
     def add_cells(self, places: range | NDArray, cells: list[str]) -> None:
         """Add rows of the header's width, given as one list."""
-        width, code = len(self._names), self._known.__getitem__
-        if self._only is None:
-            codes = np.fromiter(map(code, cells), np.int32, len(cells)).reshape(-1, width)
-        else:
-            columns = (map(code, cells[column::width]) for column in self._only)
-            codes = np.stack([np.fromiter(column, np.int32) for column in columns], axis=1)
+        codes = np.fromiter(map(self._known.__getitem__, cells), np.int32, len(cells))
+        codes = codes.reshape(-1, len(self._names))
         self._blocks.append(Block.of(places, codes))
         self._size += codes.size
         if self._size > limits.MAX_CELLS:
@@ -55,8 +51,7 @@ class TableBuilder:
             self.add_cells(np.array(places, np.int64), list(chain.from_iterable(cells)))
 
     def table(self, decimal: str | None = None) -> Table:
-        names = self._names if self._only is None else [self._names[i] for i in self._only]
-        texts = cleaned(list(self._known))
+        names, texts = self._names, cleaned(list(self._known))
         self._known.clear()
         cells = Cells(self._blocks, len(names))
         return without_other_rows(Table(self._options, names, self._place, texts, cells, decimal))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, repeat
 
 from abcpass.wrightfisher.formats import limits
-from abcpass.wrightfisher.formats.names import clean, quoted
+from abcpass.wrightfisher.formats.names import quoted
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.tables import header
 from abcpass.wrightfisher.formats.tables.building import CELLS_AT_ONCE, TableBuilder
@@ -30,12 +30,6 @@ def read_table(text: TextFile, options: ReadOptions) -> Table:
     return table
 
 
-def read_columns(text: TextFile, options: ReadOptions, only: list[int]) -> Table:
-    """Some columns of a table with tabs whose header comes first, as a tool writes it."""
-    number, line = text.head[0]
-    return _collect(text, (number, [*map(clean, line.split("\t"))]), "\t", options, only)
-
-
 def read_table_or_header(text: TextFile, options: ReadOptions) -> Table:
     for number, line in text.head:
         if len(line) > limits.MAX_COLUMNS and max(map(line.count, "\t;,| ")) >= limits.MAX_COLUMNS:
@@ -45,17 +39,7 @@ def read_table_or_header(text: TextFile, options: ReadOptions) -> Table:
     near = text.head[: index + 1 + _ROWS_COMPARED]
     rows = [(number, _split(line, separator)) for number, line in near]
     names = header.finished_header(rows[:index], rows[index], rows[index + 1 :], options)
-    return _collect(text, names, separator, options)
-
-
-def _collect(
-    text: TextFile,
-    names: Row,
-    separator: str | None,
-    options: ReadOptions,
-    only: list[int] | None = None,
-) -> Table:
-    builder, step = TableBuilder(options, names, only), CELLS_AT_ONCE // len(names[1]) + 1
+    builder, step = TableBuilder(options, names), CELLS_AT_ONCE // len(names[1]) + 1
     # Few enough lines at a time for their cells to stay in the processor's cache.
     blocks = (
         (first + start, lines[start : start + step])

@@ -217,8 +217,8 @@ def _hold_counts(table: Table, columns: list[int]) -> bool:
     texts = [text for text in table.distinct(columns) if not numbers.is_missing(text)]
     values = numbers.plain_values([text.removesuffix(".0") for text in texts], numbers.COUNT)
     if (
-        not values
-        or max(values) <= 1
+        values is None
+        or values.max() <= 1
         or any(roles.IN_PERCENT.search(table.header[i]) for i in columns)
     ):
         return False
