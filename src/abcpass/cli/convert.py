@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from abcpass.wrightfisher.formats import long_table_omissions, write_long_table
 
-    experiment = reading.read(arguments, one_sample_will_do=True)
+    experiment = reading.read(arguments, as_written=True)
     for sentence in long_table_omissions(experiment):
         print(sentence, file=sys.stderr)
     if isinstance(sys.stdout, io.TextIOWrapper):

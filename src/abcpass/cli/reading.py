@@ -88,8 +88,8 @@ def _assignment(text: str) -> tuple[str, str]:
     return role.strip().lower(), name.strip()
 
 
-def read(arguments: argparse.Namespace, one_sample_will_do: bool = False) -> Experiment:
-    """Read the data, and print what the reader chose or dropped."""
+def read(arguments: argparse.Namespace, as_written: bool = False) -> Experiment:
+    """Read the data for inference, or else `as_written`, and print what the reader chose."""
     from abcpass.wrightfisher import formats
 
     replicates = arguments.keep_replicates
@@ -111,7 +111,7 @@ def read(arguments: argparse.Namespace, one_sample_will_do: bool = False) -> Exp
         min_depth=arguments.min_depth,
         max_depth=arguments.max_depth,
     )
-    if len(experiment.generations) == 1 and not one_sample_will_do:
+    if len(experiment.generations) == 1 and not as_written:
         raise InputError(
             f"{experiment.source}: this is one sample; give a file for each time point"
         )
@@ -119,7 +119,7 @@ def read(arguments: argparse.Namespace, one_sample_will_do: bool = False) -> Exp
         print(visible(note), file=sys.stderr)
     for warning in experiment.warnings:
         print(f"warning: {visible(warning)}", file=sys.stderr)
-    return experiment
+    return experiment if as_written else experiment.with_effective_depths()
 
 
 def input_files(arguments: argparse.Namespace) -> list[Path]:

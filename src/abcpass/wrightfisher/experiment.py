@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 MAX_DEPTH = 10**9
 MAX_GENERATIONS = 100_000
 
-_PER_LOCUS = ("loci", "counts", "depths", "chromosomes", "positions", "alleles", "ids", "excluded")
+_PER_LOCUS = ("effective_depths", "loci", "counts", "depths", "chromosomes", "positions", "alleles", "ids", "excluded")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +34,9 @@ class Experiment:
         Reads or gene copies with the focal allele, which s refers to.
     depths : ndarray of int, shape (loci, samples)
         Reads or gene copies with either allele. Depth 0 is a missing sample.
+    effective_depths : ndarray of int, shape (loci, samples), or None
+        The depths to infer from, if they differ. A variant that a caller omits is below its
+        threshold, which says less than a count of 0 in all the reads would.
     chromosomes, positions : ndarray of shape (loci,), or None
         Where each locus lies, if the data say.
     alleles : ndarray of str, shape (loci,), or None
@@ -66,6 +69,7 @@ class Experiment:
     generations: NDArray[np.int64]
     counts: NDArray[np.int32]
     depths: NDArray[np.int32]
+    effective_depths: NDArray[np.int32] | None = None
     chromosomes: NDArray[np.object_] | None = None
     positions: NDArray[np.int64] | None = None
     alleles: NDArray[np.object_] | None = None
@@ -84,6 +88,12 @@ class Experiment:
         """The same experiment with only these loci."""
         present = (name for name in _PER_LOCUS if getattr(self, name) is not None)
         return replace(self, **{name: getattr(self, name)[rows] for name in present})
+
+    def with_effective_depths(self) -> Experiment:
+        """The experiment as inference takes it, with `effective_depths` as its depths."""
+        if self.effective_depths is None:
+            return self
+        return replace(self, depths=self.effective_depths, effective_depths=None)
 
     def replicate_bounds(self) -> NDArray[np.intp]:
         """Replicate r has the columns from bounds[r] up to bounds[r + 1]."""

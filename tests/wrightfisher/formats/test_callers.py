@@ -193,3 +193,13 @@ def test_a_real_file_of_ivar(shared):
     for region, position, _, allele, *row in indels:
         name = f"{region}:{position}"
         assert found.get(f"{name}:{allele}", found[name]) == pytest.approx(float(row[6]), rel=1e-4)
+
+
+def test_an_omitted_variant_weighs_as_one_below_the_threshold(files):
+    common = [("M", i, "A", "G", 970 - i, 30 + i) for i in range(100)]
+    paths = write_series(files, ivar, [common, common[1:], common[:1]], "t{}.tsv")
+    experiment = read(paths, depth=800, to_generation=1)
+    assert experiment.depths[:2].tolist() == [[1000, 800], [1000, 1000]]
+    assert experiment.with_effective_depths().depths[:2].tolist() == [[1000, 50], [1000, 1000]]
+    assert "below 3%" in notes(experiment)
+    assert read(experiment, min_depth=900).effective_depths[0].tolist() == [1000, 0]

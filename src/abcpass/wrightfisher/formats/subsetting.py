@@ -107,6 +107,7 @@ def _chosen_columns(
 
 def _take_columns(experiment: Experiment, columns: NDArray[np.bool_]) -> Experiment:
     firsts = experiment.replicate_bounds()[:-1]
+    effective = experiment.effective_depths
     with_base = set(experiment.replicates[firsts[columns[firsts]]])
     groups = (tuple(x for x in group if x in with_base) for group in experiment.shared_bases)
     return replace(
@@ -115,6 +116,7 @@ def _take_columns(experiment: Experiment, columns: NDArray[np.bool_]) -> Experim
         generations=experiment.generations[columns],
         counts=experiment.counts.compress(columns, axis=1),
         depths=experiment.depths.compress(columns, axis=1),
+        effective_depths=None if effective is None else effective.compress(columns, axis=1),
         pool_sizes=None if experiment.pool_sizes is None else experiment.pool_sizes[columns],
         groups=None if experiment.groups is None else experiment.groups[columns],
         shared_bases=tuple(group for group in groups if len(group) > 1),
@@ -182,6 +184,8 @@ def _filter_depths(experiment: Experiment, subset: Subset, options: ReadOptions)
     )
     counts, depths = experiment.counts * ~removed, depths * ~removed
     excluded[kept & removed.any(axis=1) & ~depths.any(axis=1)] = "depth_filter"
+    if experiment.effective_depths is not None:
+        experiment = replace(experiment, effective_depths=experiment.effective_depths * ~removed)
     return replace(experiment, counts=counts, depths=depths, excluded=excluded)
 
 

@@ -52,6 +52,11 @@ def long_table_omissions(experiment: Experiment) -> list[str]:
         "file and its sample sheet."
         for group in experiment.shared_bases
     ]
+    if experiment.effective_depths is not None:
+        sentences.append(
+            "The long table cannot say which counts of 0 are only below the caller's threshold. "
+            "Infer from the original files."
+        )
     if experiment.genotypes:
         sentences.append(
             "The long table cannot say that the counts are of genotypes, which have no noise from "

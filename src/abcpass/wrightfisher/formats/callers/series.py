@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,10 @@ from abcpass.wrightfisher.formats.sample_mapping import SampleMapping
 
 #: A coverage file whose depths are off by this factor is hardly the sample's.
 _MOST_DISCORD = 3
+#: "Below the threshold t" is a step in the likelihood of the frequency p. A count of 0 in n reads
+#: has (1 - p)^n, which gives nearly the same posterior of s if n is this many over t.
+_READS_AT_THRESHOLD = 1.5
+_USUAL_THRESHOLD = 0.05
 
 
 class _Loci:
@@ -109,11 +115,18 @@ def series(
     totals[:, 1:][loci.alleles[:, 1:] == ""] = -1
     focal, other = alleles.choose_pair(totals, np.zeros(loci.size, int))
     rows = np.arange(loci.size)
-    counts, depths = np.zeros((2, loci.size, len(samples)), np.int32)
+    counts, depths, effective = np.zeros((3, loci.size, len(samples)), np.int32)
+    threshold = _threshold([samples[number] for number in used])
+    most = math.ceil(_READS_AT_THRESHOLD / threshold)
     for number in used:
         reads = loci.reads(samples[number], behind.pop(number))
         counts[:, number] = reads[rows, focal]
         depths[:, number] = reads[rows, focal] + reads[rows, other]
+        variants = np.searchsorted(loci.keys, samples[number].keys)
+        is_known = np.zeros(loci.alleles.shape, bool)
+        is_known[:, 0] = is_known[loci.owners[variants], loci.slots[variants]] = True
+        capped = np.minimum(depths[:, number], most)
+        effective[:, number] = np.where(is_known[rows, focal], depths[:, number], capped)
 
     options.note(
         "s refers to the variant; where the reference is not one of a site's two alleles, to the "
@@ -126,7 +139,7 @@ def series(
     third.note(options)
     if not passed.all():
         options.note("A variant that fails the caller's filter wherever it is listed is dropped.")
-    return mapping.experiment(
+    experiment = mapping.experiment(
         options,
         loci.names,
         mapping.gather(counts),
@@ -134,6 +147,22 @@ def series(
         places=(loci.chromosomes, loci.positions),
         alleles=loci.alleles[rows, focal],
         excluded=text_array(["failed_filter", ""])[passed.astype(int)],
+    )
+    if np.array_equal(effective, depths):
+        return experiment
+    options.note(
+        f"An omitted variant is taken to be below {100 * threshold:.2g}%, since none was called "
+        f"lower. In inference, that weighs as a count of 0 in at most {most:,} reads."
+    )
+    return replace(experiment, effective_depths=mapping.gather(effective).astype(np.int32))
+
+
+def _threshold(samples: Sequence[Calls]) -> float:
+    """The lowest frequency that was called. A few calls may all lie far above the limit."""
+    shares = (x.reads[x.reads > 0] / (x.reads + x.others)[x.reads > 0] for x in samples)
+    lowest = min(share.min(initial=1) for share in shares)
+    return float(
+        lowest if sum(len(x.reads) for x in samples) >= 100 else min(lowest, _USUAL_THRESHOLD)
     )
 
 
