@@ -37,7 +37,7 @@ def infer(folder, *words):
 
 
 def simulated(seed):
-    """A long table, and each locus's s. Half the variants start below 10%, and half are selected."""
+    """A long table, and each locus's s. Half start below 10%, and half are selected."""
     rng = np.random.default_rng(seed)
     s = rng.uniform(-0.1, 0.15, LOCI) * (rng.random(LOCI) < 0.5)
     start, tables = np.exp(rng.uniform(np.log(0.02), np.log(0.5), LOCI)), []
@@ -117,9 +117,7 @@ def influenza(folder, arguments):
     yield f"{used} of {len(loci)} variants are used, and {len(positive)} are positive", used > 0
     if arguments.authors:
         theirs = pd.read_csv(arguments.authors, index_col=0).query("mean_lower_95 > 0").index
-        print(
-            f"The authors call {len(theirs)}, of which {len(positive & set(theirs))} are among these."
-        )
+        print(f"The authors call {len(theirs)}; both call {len(positive & set(theirs))}.")
         harness.show(loci.reindex(theirs)[["s_mean", "s_lower", "flags"]])
 
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 MAX_DEPTH = 10**9
 MAX_GENERATIONS = 100_000
 
-_PER_LOCUS = ("effective_depths", "loci", "counts", "depths", "chromosomes", "positions", "alleles", "ids", "excluded")
+_PER_LOCUS = ["loci", "counts", "depths", "effective_depths", "chromosomes", "positions"]
+_PER_LOCUS += ["alleles", "ids", "excluded"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
