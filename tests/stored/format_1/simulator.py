@@ -1,0 +1,2 @@
+def simulate(params, rng):
+    return {"mean": rng.normal(params["mu"])}
