@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -73,3 +74,14 @@ def test_the_readmes_model_runs(capsys):
     names = {}
     exec(code, names)
     assert names["result"].converged and "var" in capsys.readouterr().out
+
+
+def test_the_wright_fisher_model_imports_only_exported_names():
+    for path in (ROOT / "src/abcpass/wrightfisher/model").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("abcpass.") for alias in node.names), path
+            elif isinstance(node, ast.ImportFrom) and node.module.startswith("abcpass"):
+                exported = getattr(import_module(node.module), "__all__", ())
+                is_own = node.module.startswith("abcpass.wrightfisher")
+                assert is_own or all(alias.name in exported for alias in node.names), path

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from abcpass import wrightfisher
-from abcpass.sampling.display import Display
-from abcpass.sampling.options import usable_cores
+from abcpass.sampling.runtime.progress import Display
+from abcpass.sampling.runtime.resources import usable_cores
+from abcpass.sampling.runtime.workers import Workers
 from abcpass.sampling.trials import run_trials
-from abcpass.sampling.workers import Workers
 
 OUTPUT = Path(__file__).parent / "output"
 

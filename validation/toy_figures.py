@@ -17,7 +17,7 @@ import numpy as np
 from scipy import stats
 
 import abcpass
-from abcpass.sampling.general.walks import ITERATIONS
+from abcpass.sampling.updates.random_walk import ITERATIONS
 from validation import toys
 
 OUTPUT = Path(__file__).parent / "output"

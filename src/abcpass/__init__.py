@@ -3,21 +3,23 @@
 from typing import TYPE_CHECKING
 
 from abcpass._lazy import lazy_exports
-from abcpass.errors import AbcpassError, AbcpassWarning
+from abcpass.errors import AbcpassError, AbcpassWarning, InputError
 
 if TYPE_CHECKING:
-    from abcpass import report, wrightfisher
+    from abcpass import report, statistics, wrightfisher
     from abcpass.model.estimator import Estimator
-    from abcpass.model.model import Model, Plate
+    from abcpass.model.model import Model
+    from abcpass.model.plate import Plate
     from abcpass.model.priors import IntegerUniform, LogUniform, Normal, Prior, Uniform
     from abcpass.results.result import Result, load
-    from abcpass.sampling.check import check
-    from abcpass.sampling.sample import sample
+    from abcpass.sampling.api import sample
+    from abcpass.sampling.sbc import check
 
 __all__ = [
     "AbcpassError",
     "AbcpassWarning",
     "Estimator",
+    "InputError",
     "IntegerUniform",
     "LogUniform",
     "Model",
@@ -30,21 +32,24 @@ __all__ = [
     "load",
     "report",
     "sample",
+    "statistics",
     "wrightfisher",
 ]
 
 __getattr__ = lazy_exports(
     __name__,
     {
-        **dict.fromkeys(("Model", "Plate"), "model.model"),
         **dict.fromkeys(
             ("IntegerUniform", "LogUniform", "Normal", "Prior", "Uniform"), "model.priors"
         ),
         **dict.fromkeys(("Result", "load"), "results.result"),
         "Estimator": "model.estimator",
-        "check": "sampling.check",
+        "Model": "model.model",
+        "Plate": "model.plate",
+        "check": "sampling.sbc",
         "report": "report",
-        "sample": "sampling.sample",
+        "sample": "sampling.api",
+        "statistics": "statistics",
         "wrightfisher": "wrightfisher",
     },
 )

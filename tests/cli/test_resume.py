@@ -9,12 +9,12 @@ import pytest
 
 import abcpass
 from abcpass.results.files import locked
-from abcpass.sampling import checkpoint
+from abcpass.sampling.runtime import checkpoint
 from tests.cli.running import MODEL, assert_same_results, run, simulated, start
 
 # The process signals itself when the condition holds at a call, with a checkpoint at every step.
 _SIGNAL_AT = """
-import os, abcpass.sampling.checkpoint as checkpoint, abcpass.sampling.run as run
+import os, abcpass.sampling.runtime.checkpoint as checkpoint, abcpass.sampling.runtime.loop as run
 import abcpass.results.files as files, {module} as module
 checkpoint._LEAST_SECONDS_BETWEEN = checkpoint._PAUSE_OVER_WRITING = {pause}
 run._SECONDS_A_STRETCH = 0
@@ -27,12 +27,12 @@ def trapped(*arguments):
     return original(*arguments)
 setattr(owner, "{name}", trapped)
 """
-_STEP = {"module": "abcpass.sampling.run", "owner": "module.Run", "name": "_step"}
+_STEP = {"module": "abcpass.sampling.runtime.loop", "owner": "module.Run", "name": "_step"}
 _FLUSH = {"module": "os", "owner": "module", "name": "fsync"}
 _PLACES = {
-    "warm-up": _STEP | {"condition": "arguments[0].progress.stage == 2"},
+    "warm-up": _STEP | {"condition": "arguments[0].state.stage == 2"},
     "sampling": _STEP
-    | {"condition": "arguments[0].progress.frozen and arguments[0].progress.sweeps == 9"},
+    | {"condition": "arguments[0].state.frozen and arguments[0].state.sweeps == 9"},
     "a checkpoint": _FLUSH | {"condition": "len(calls) == 8"},
     "the result": _FLUSH | {"condition": "os.path.exists('{out}/.posterior.nc.partial')"},
 }

@@ -19,7 +19,7 @@ from validation import toys
 
 @pytest.fixture(autouse=True)
 def one_core(monkeypatch, tmp_path):
-    monkeypatch.setattr("abcpass.sampling.sample.usable_cores", lambda: 1)
+    monkeypatch.setattr("abcpass.sampling.sampler.usable_cores", lambda: 1)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.chdir(tmp_path)
 

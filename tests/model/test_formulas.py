@@ -39,8 +39,8 @@ def test_scipy_and_shapes():
 def test_names_make_a_hierarchy():
     texts = {"x": "normal(mu, sd=tau, shape=3)", "mu": "uniform(0, 1)"}
     model = Model({name: parse_formula(text) for name, text in texts.items()} | {"tau": 2}, print)
-    prior = model._prior("x", {"mu": 0.25})
-    assert (model._hyper, prior.mean, prior.sd, prior.shape) == (("mu",), 0.25, 2, (3,))
+    prior = model.graph.prior("x", {"mu": 0.25})
+    assert (model.graph.hyper, prior.mean, prior.sd, prior.shape) == (("mu",), 0.25, 2, (3,))
 
 
 @pytest.mark.parametrize(

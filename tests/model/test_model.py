@@ -7,7 +7,7 @@ from scipy import stats
 from abcpass import IntegerUniform, LogUniform, Model, Normal, Plate, Uniform
 from abcpass.errors import InputError
 from abcpass.model.frozen import as_prior
-from abcpass.model.priors import Element
+from abcpass.model.priors import element
 from abcpass.sampling.problem import Problem
 
 PAIRS = [
@@ -43,10 +43,10 @@ def test_priors_agree_with_scipy(prior, twin, u, x):
     ],
 )
 def test_an_element_of_a_vector_prior(prior):
-    x, element = np.array([[0.0, 1, 5]]), Element(prior, 2)
+    x, third = np.array([[0.0, 1, 5]]), element(prior, (2, 2), 2)
     assert prior.shape == (2, 2)
-    assert element.cdf(x) == pytest.approx(stats.norm.cdf(x, 3, 2))
-    assert element.ppf(element.cdf(x)) == pytest.approx(x)
+    assert third.cdf(x) == pytest.approx(stats.norm.cdf(x, 3, 2))
+    assert third.ppf(third.cdf(x)) == pytest.approx(x)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_impossible_priors_are_refused(make):
         ({"a": Normal(0, 1)}, {"statistics": {"b": [0]}}, "free parameters: a"),
         ({"a": Normal(0, 1)}, {"also_simulated": ["b"]}, "has no prior"),
         ({"a": Normal(0, 1)}, {"constraint": "a > 0"}, "a function"),
-        ({"a": Normal(0, 1, shape=2)}, {"plate": Plate("unit", 2, ["a"])}, "one number a unit"),
+        ({"a": Normal(0, 1, shape=2)}, {"plate": Plate("unit", 2, ["a"])}, "differs by unit"),
     ],
 )
 def test_impossible_models_are_refused(priors, options, message):

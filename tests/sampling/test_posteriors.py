@@ -165,7 +165,11 @@ def test_a_scale_needs_boosting_and_says_so():
     known = quadrature(
         lambda s: -11 * np.log(s) - observed @ observed / 2 / s**2, s=span(0.1, 30, 3001)
     )
-    check(model, observed, known, 2 * SLACK, boost=True)
+    # With 65 features the learned weights move the mean by about 0.3 sd from seed to seed.
+    mean, sd = known[0]["s"]
+    runs = [quietly(model, observed, boost=True, seed=seed, ess=100) for seed in range(3)]
+    assert np.mean([run.posterior["s"].mean() for run in runs]) == pytest.approx(mean, abs=0.7 * sd)
+    assert np.mean([run.posterior["s"].std() for run in runs]) == pytest.approx(sd, rel=0.3)
 
 
 def test_two_modes_on_one_axis_get_their_shares():

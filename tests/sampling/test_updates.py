@@ -1,21 +1,30 @@
-"""Each update leaves a known posterior unchanged, and samplers with known mistakes do not."""
+"""Every update leaves a known posterior unchanged, and fails to with one thing done wrong.
 
-from dataclasses import replace
+A case is an update on a target whose posterior is exact for the tolerance. Its control changes one
+thing, and names the figure that must then be off.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from abcpass import IntegerUniform, LogUniform, Model, Normal, Plate, Uniform
-from abcpass.sampling.blocks import make_blocks
-from abcpass.sampling.general import judges, routes
-from abcpass.sampling.general.lines import Line, LineUpdate
-from abcpass.sampling.general.space import Space
-from abcpass.sampling.general.walks import Walk
-from abcpass.sampling.hyper import HyperUpdate
+from abcpass.sampling.block import Block, blocks_of
+from abcpass.sampling.distances.acceptance import AcceptanceTest
+from abcpass.sampling.distances.statistics import AllSummaries, Given, LearnedSum
+from abcpass.sampling.meter import Meter
 from abcpass.sampling.problem import Problem
-from abcpass.sampling.updates import WalkUpdate, WindowUpdate
-from abcpass.sampling.windows import Windows
+from abcpass.sampling.proposals import directional
+from abcpass.sampling.proposals.line import Line, Window
+from abcpass.sampling.proposals.truncated_prior import TruncatedPrior, WindowMixture
+from abcpass.sampling.updates import overrelaxation
+from abcpass.sampling.updates.independence import Conditional, Effort, IndependenceUpdate
+from abcpass.sampling.updates.random_walk import RandomWalkUpdate
+from abcpass.sampling.updates.rejection import RejectionUpdate
+from abcpass.sampling.updates.slice import SliceUpdate
 from abcpass.statistics.features import Features
 from abcpass.statistics.linear import sufficient_combinations
 from abcpass.statistics.local import LocalModel
@@ -38,119 +47,184 @@ def within(gap):
     )
 
 
-def one_number(kind, units=None):
-    """x is seen with standard normal noise. The posterior is exact for the tolerance."""
+def one_number(kind, units):
+    """x is seen with standard normal noise, in each of the units if there are any."""
     prior, grid = PRIORS[kind]
     model = Model(
         {"x": prior},
         lambda params, rng: params["x"] + noise(params, rng),
         batched=True,
         plate=units and Plate("unit", units, ["x"]),
-        statistics={"x": lambda summaries, _: summaries[:, 0]},
+        statistics={"x": 0},
     )
     problem = Problem(model, np.full((units or 1, 1), OBSERVED), on_error="raise")
-    return problem, quadrature(lambda x: prior.logpdf(x) + within(x - OBSERVED), x=grid)[0]
+    exact, _ = quadrature(lambda x: prior.logpdf(x) + within(x - OBSERVED), x=grid)
+    return problem, {"x": np.full(problem.shape("x"), 2)}, exact
 
 
-def over_units(kind, make_update, sweeps):
-    """The units are independent chains. The windows are off centre and narrow on purpose."""
-    problem, exact = one_number(kind, UNITS)
-    values = {"pilot": 2, "centre": 0.2, "spread": 0.35, "width": 1.2, "expected_tries": 8}
-    tuning = {key: np.full(UNITS, float(value)) for key, value in values.items()}
-    tuning |= {"tolerance": np.full(UNITS, TOLERANCE), "noise": np.ones((UNITS, 1))}
-    update = make_update(make_blocks(problem)[0], tuning | {"most_tries": np.array(30)})
-    draws = run_updates([update], {"x": np.full(UNITS, 2)}, sweeps)["x"]
-    return faults({"x": draws[0, sweeps // 5 :].T}, exact)
+def hyperparameter(kind, _):
+    prior, grid = PRIORS[kind]
+    model = Model({"x": prior, "y": lambda x: Normal(0, x, shape=6)}, lambda params, rng: 0)
+    y = np.array([0.5, -2, 3, 1, -1, 4])
+    exact, _ = quadrature(lambda x: prior.logpdf(x) - 6 * np.log(x) - y @ y / 2 / x**2, x=grid)
+    return Problem(model, np.zeros((1, 1))), {"x": 2, "y": y}, exact
 
 
-@pytest.mark.parametrize("kind", PRIORS)
-@pytest.mark.parametrize(("update", "sweeps"), [(WindowUpdate, 150), (WalkUpdate, 800)])
-def test_updates_of_blocks(kind, update, sweeps):
-    assert over_units(kind, update, sweeps) == []
+def by_item(block, value):
+    return np.full(block.size, float(value))
 
 
-def test_a_walk_that_skips_repeated_states_fails():
-    def skipping(block, tuning):
-        def update(state, rng, meter):
-            values, pending = state["x"], np.ones(UNITS, bool)
-            for _ in range(40):
-                moved, tally = WalkUpdate(block, tuning)(state, rng, meter)
-                values = np.where(pending, moved["x"], values)
-                pending &= ~tally["x/moves"]
-            return {"x": values}, {}
-
-        return update
-
-    assert "sd of x" in over_units("normal", skipping, 80)
+def given_test(block, line=0):
+    statistic = Given(block, line, by_item(block, 2))
+    return AcceptanceTest(block, statistic, np.ones((block.size, 1)), by_item(block, TOLERANCE))
 
 
-def test_windows_without_their_weights_fail(monkeypatch):
-    monkeypatch.setattr(Windows, "weights", lambda self, values: np.ones(len(values)))
-    assert "mean of x" in over_units("normal", WindowUpdate, 150)
+def independence(block, proposal):
+    # So few tries that the limit is often reached.
+    effort = Effort(by_item(block, 8), 30, 12.0)
+    return IndependenceUpdate(block.label, [Conditional(proposal, given_test(block), effort)])
 
 
-def hyper_faults(update_type, prior, grid):
-    model = Model({"sd": prior, "x": lambda sd: Normal(0, sd, shape=6)}, lambda params, rng: 0)
-    x = np.array([0.5, -2, 3, 1, -1, 4])
-    update = update_type(Problem(model, np.zeros((1, 1))), "sd")
-    exact, _ = quadrature(lambda sd: prior.logpdf(sd) - 6 * np.log(sd) - x @ x / 2 / sd**2, sd=grid)
-    return faults(run_updates([update], {"sd": 2, "x": x}, 1500), exact)
+def along_the_axis(problem):
+    """The windows are off centre and narrow on purpose, here and along a direction."""
+    (block,) = blocks_of(problem)
+    window = Window(by_item(block, 0.2), by_item(block, 0.35))
+    return independence(block, TruncatedPrior(block, 0, window))
 
 
-@pytest.mark.parametrize("kind", ["log-uniform", "integer"])
-def test_update_of_a_hyperparameter(kind):
-    assert hyper_faults(HyperUpdate, *PRIORS[kind]) == []
+def along_a_direction(problem):
+    (block,) = blocks_of(problem)
+    step, window = np.full((block.size, 1), -2.0), Window(by_item(block, 0.1), by_item(block, 0.2))
+    return independence(block, directional.Directional(block, step, 1 / step, window))
 
 
-def test_a_hyperparameter_that_forgets_a_child_fails():
-    class Forgetful(HyperUpdate):
-        def __call__(self, state, rng, meter):
-            return state | {
-                "sd": super().__call__(state | {"x": state["x"][:-1]}, rng, meter)[0]["sd"]
-            }, {}
-
-    assert "mean of sd" in hyper_faults(Forgetful, *PRIORS["log-uniform"])
+def walk(problem):
+    (block,) = blocks_of(problem)
+    iterations = 1 if block.by_unit else 10
+    return RandomWalkUpdate(block, np.full((block.size, 1), 1.3), [given_test(block)], iterations)
 
 
-def given_test(problem, name):
-    return judges.Test(judges.Given(problem, name, 0, 2.0), np.ones(1), TOLERANCE)
+def rejection(problem):
+    block, statistic = Block(problem, ["x"]), AllSummaries(problem.observed)
+    return RejectionUpdate(AcceptanceTest(block, statistic, np.ones((1, 1)), np.full(1, 0.5)), 20)
 
 
-@pytest.mark.parametrize("kind", PRIORS)
-def test_line_along_an_axis(kind):
-    problem, exact = one_number(kind)
-    line = Line(routes.Axis(problem, "x", 0, 0.5, 0.5), given_test(problem, "x"), 15)
-    assert faults(run_updates([LineUpdate(problem, [line], 15)], {"x": 2}, 2000), exact) == []
+def slicing(problem):
+    return SliceUpdate(problem, "x")
 
 
-@pytest.mark.parametrize("kind", PRIORS)
-@pytest.mark.parametrize("scan", [None, np.ones(1)], ids=["joint", "scan"])
-def test_walk(kind, scan):
-    problem, exact = one_number(kind)
-    walk = Walk(problem, Space(problem, ["x"]), np.array([1.3]), [given_test(problem, "x")], scan)
-    assert faults(run_updates([walk], {"x": 2}, 1500), exact) == []
+def overrelaxed(problem):
+    return overrelaxation.OverrelaxedUpdate(slicing(problem), -0.5, 0.7)
 
 
-def along_a_direction(kind):
-    problem, exact = one_number(kind)
-    path = routes.Direction(Space(problem, ["x"]), np.array([-2.0]), np.array([-0.5]), 0.1, 0.2)
-    update = LineUpdate(problem, [Line(path, given_test(problem, "x"), 30)], 20)
-    return faults(run_updates([update], {"x": 2}, 3000), exact)
+def without_weights(patch, update):
+    patch.setattr(WindowMixture, "weights", lambda self, values: np.ones(values.shape))
+    return update
 
 
-@pytest.mark.parametrize("kind", ["normal", "log-uniform"])
-def test_line_along_a_direction(kind):
-    assert along_a_direction(kind) == []
+def accepting_every_hit(patch, update):
+    patch.setattr(Line, "odds", lambda self, positions: np.ones(len(positions)))
+    return update
 
 
-def test_a_line_that_accepts_every_hit_fails(monkeypatch):
-    monkeypatch.setattr(routes.Route, "odds", lambda self, position: 1)
-    assert "mean of x" in along_a_direction("normal")
+def skipping_repeated_states(patch, update):
+    """As the paper's text has it."""
+
+    def skipping(state, rng, meter):
+        values, pending = state["x"], np.ones(UNITS, bool)
+        for _ in range(40):
+            moved, tally = update(state, rng, meter)
+            values = np.where(pending, moved["x"], values)
+            pending &= tally["units/moves"][0] == 0
+        return {"x": values}, {}
+
+    return skipping
+
+
+def without_the_prior(patch, update):
+    patch.setattr(Block, "log_prior", lambda self, state, items, x: np.zeros(len(x)))
+    return update
+
+
+def with_a_wider_tolerance(patch, update):
+    return replace(update, test=replace(update.test, tolerance=np.full(1, 2.0)))
+
+
+def forgetting_a_child(patch, update):
+    whole = SliceUpdate.log_likelihood
+    patch.setattr(SliceUpdate, "log_likelihood", lambda u, s: whole(u, s | {"y": s["y"][:-1]}))
+    return update
+
+
+def looking_at_the_current_value(patch, update):
+    """A reflection is its own inverse only if its centre does not depend on where it starts."""
+
+    def looking(state, rng, meter):
+        here = float(overrelaxation.quantile_logits(PRIORS["log-uniform"][0], state["x"]))
+        patch.setattr(type(update), "_mode", lambda self, log_density: here + 0.15)
+        return update(state, rng, meter)
+
+    return looking
+
+
+@dataclass(frozen=True)
+class Case:
+    make: Callable
+    sweeps: int
+    control: Callable
+    off: str
+    units: int | None = None
+    target: Callable = one_number
+    #: The priors to try. The control takes the first.
+    kinds: tuple[str, ...] = tuple(PRIORS)
+    control_sweeps: int | None = None
+
+    def faults(self, kind, sweeps, spoil=lambda update: update):
+        problem, state, exact = self.target(kind, self.units)
+        draws = run_updates([spoil(self.make(problem))], state, sweeps)["x"][:, sweeps // 5 :]
+        # Units are independent chains.
+        return faults({"x": draws[0].T if self.units else draws}, exact)
+
+
+CONTINUOUS, POSITIVE = ("normal", "log-uniform"), ("log-uniform", "integer")
+CASES = {
+    "axis": Case(along_the_axis, 2000, without_weights, "mean of x"),
+    "axis in units": Case(along_the_axis, 150, without_weights, "mean of x", UNITS),
+    "direction": Case(along_a_direction, 3000, accepting_every_hit, "mean of x", kinds=CONTINUOUS),
+    "direction in units": Case(
+        along_a_direction, 200, accepting_every_hit, "mean of x", UNITS, kinds=CONTINUOUS
+    ),
+    "walk": Case(walk, 1500, without_the_prior, "mean of x"),
+    "walk in units": Case(walk, 800, skipping_repeated_states, "sd of x", UNITS, control_sweeps=80),
+    "rejection": Case(rejection, 1500, with_a_wider_tolerance, "mean of x"),
+    "slice": Case(slicing, 1500, forgetting_a_child, "mean of x", None, hyperparameter, POSITIVE),
+    "over-relaxation": Case(
+        overrelaxed,
+        2000,
+        looking_at_the_current_value,
+        "mean of x",
+        None,
+        hyperparameter,
+        POSITIVE[:1],
+    ),
+}
+
+
+@pytest.mark.parametrize(("name", "kind"), [(n, k) for n, c in CASES.items() for k in c.kinds])
+def test_an_update_keeps_the_posterior(name, kind):
+    assert CASES[name].faults(kind, CASES[name].sweeps) == []
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_its_control_does_not(name, monkeypatch):
+    case = CASES[name]
+    sweeps = case.control_sweeps or case.sweeps
+    assert case.off in case.faults(case.kinds[0], sweeps, lambda u: case.control(monkeypatch, u))
 
 
 def test_thinning_is_exact_whatever_its_ceiling(monkeypatch):
-    monkeypatch.setattr(routes._DirectionRoute, "_grid", lambda self: np.array([-1.5]))
-    assert along_a_direction("normal") == []
+    monkeypatch.setattr(directional._DirectionalLine, "_grid", lambda self: np.array([[-1.5]]))
+    assert CASES["direction"].faults("normal", 3000) == []
 
 
 def glm_faults(combinations):
@@ -162,20 +236,25 @@ def glm_faults(combinations):
         batched=True,
     )
     problem = Problem(model, np.zeros((1, 2)), on_error="raise")
-    design = rng.uniform(-100, 100, (4000, 2))
+    design, (block,) = rng.uniform(-100, 100, (4000, 2)), blocks_of(problem)
     weights = combinations(np.array([model.simulate({"x": design}, rng) for _ in range(2)]), design)
     plain = Features(problem.observed, np.ones((1, 2)), np.zeros(0, int), np.array([np.inf]))
     covariance = np.linalg.inv(matrix.T @ matrix)
     sd = covariance[0, 0] ** 0.5
     lines = [
-        Line(
-            routes.Axis(problem, "x", index, 0, sd),
-            judges.Test(judges.Learned(plain, column[:, None]), np.linalg.norm(column)[None], 0.3),
-            40,
+        Conditional(
+            TruncatedPrior(block, index, Window(np.zeros(1), np.full(1, sd))),
+            AcceptanceTest(
+                block,
+                LearnedSum(plain, column[None, :, None]),
+                np.full((1, 1), np.linalg.norm(column)),
+                np.full(1, 0.3),
+            ),
+            Effort(np.full(1, 20.0), 200, 40.0),
         )
         for index, column in enumerate(weights.T)
     ]
-    x = run_updates([LineUpdate(problem, lines, 200)], {"x": [0, 0]}, 1500)["x"]
+    x = run_updates([IndependenceUpdate("shared", lines)], {"x": [0, 0]}, 1500)["x"]
     draws, exact = {"a": x[..., 0], "b": x[..., 1]}, dict.fromkeys("ab", (0, sd))
     return faults(draws, exact, {("a", "b"): covariance[0, 1] / sd**2}, slack=0.03)
 
@@ -204,21 +283,15 @@ def test_a_scan_picks_parameters_with_its_probabilities():
     model = Model(
         dict.fromkeys("ab", Normal(0, 1)), lambda params, rng: [0.0], statistics={"a": 0, "b": 0}
     )
-    problem, scan = Problem(model, np.zeros((1, 1)), on_error="raise"), np.array([0.2, 0.8])
-    tests = [given_test(problem, name) for name in "ab"]
-    lines = [Line(routes.Axis(problem, name, 0, 0, 1), tests[0], 1) for name in "ab"]
-    walk = Walk(problem, Space(problem, ["a", "b"]), np.ones(2), tests, scan)
-    for update, key in (
-        (walk, "_walk/tries"),
-        (LineUpdate(problem, lines, 1, scan=scan), "_lines/tries"),
+    (block,) = blocks_of(Problem(model, np.zeros((1, 1)), on_error="raise"))
+    scan, tests = np.array([0.2, 0.8]), [given_test(block, line) for line in range(2)]
+    window, effort = Window(np.zeros(1), np.ones(1)), Effort(np.ones(1), 1, 0)
+    lines = [Conditional(TruncatedPrior(block, i, window), tests[i], effort) for i in range(2)]
+    state, rng = {"a": np.zeros(()), "b": np.zeros(())}, np.random.default_rng(1)
+    for update in (
+        RandomWalkUpdate(block, np.ones((1, 2)), tests, 20, scan),
+        IndependenceUpdate("shared", lines, scan),
     ):
-        counted = []
-
-        def counting(state, rng, meter, update=update, key=key, counted=counted):
-            state, tally = update(state, rng, meter)
-            counted.append(tally[key])
-            return state, tally
-
-        run_updates([counting], {"a": 0, "b": 0}, 200)
-        first, second = np.sum(counted, axis=0).astype(int)
+        counts = [update(state, rng, Meter())[1]["shared/tries"] for _ in range(200)]
+        first, second = np.sum(counts, axis=0).ravel().astype(int)
         assert stats.binomtest(first, first + second, 0.2).pvalue > 1e-5

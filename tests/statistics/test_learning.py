@@ -8,8 +8,8 @@ from abcpass.statistics.boosting import boost
 from abcpass.statistics.boxcox import BoxCox
 from abcpass.statistics.features import Features
 from abcpass.statistics.local import LocalModel
-from abcpass.statistics.missed import SecondOrder
 from abcpass.statistics.scales import quantile, robust_size
+from abcpass.statistics.second_order import SecondOrder
 
 POINTS = 4000
 
@@ -41,7 +41,7 @@ def test_constant_collinear_and_missing_statistics_change_nothing():
 
     local = fit(simulate, 1)
     assert np.isfinite(local.combinations()).all()
-    assert local.information()[0, 0] == pytest.approx(4, rel=0.1)
+    assert local.slopes[0, :, 0] @ local.combinations()[0, :, 0] == pytest.approx(4, rel=0.1)
 
 
 def test_noise_is_told_from_lack_of_fit():
@@ -93,15 +93,12 @@ def test_boosting_adds_squares_and_products():
 @pytest.mark.parametrize(
     "options", [{}, {"boosted": True}, {"boxcox_on": np.arange(500.0).reshape(-1, 1, 1)}]
 )
-def test_features_are_zero_at_the_observation_and_survive_packing(options):
+def test_features_are_zero_at_the_observation(options):
     rng, observed = np.random.default_rng(0), np.array([[1.0, 2.0, 5.0]])
     summaries = np.c_[rng.normal(size=500), rng.standard_cauchy(500), np.full(500, 5)][:, None]
     features = Features.fit(summaries, observed, **options)
     assert features.heavy.tolist() == [1]
     assert not features(observed).any()
-    assert np.array_equal(
-        Features.unpack(features.pack(), observed)(summaries), features(summaries)
-    )
     assert features.is_plausible(summaries).mean() > 0.99
     assert not features.is_plausible(observed + np.array([100, 0, 0])).any()
 

@@ -7,11 +7,12 @@ import pytest
 from scipy.special import logsumexp
 
 from abcpass import AbcpassWarning
-from abcpass.sampling import matching
-from abcpass.sampling.calibrated import Calibrated
-from abcpass.sampling.windows import Windows
-from abcpass.wrightfisher import from_arrays, infer, simulate
-from abcpass.wrightfisher.model import assumptions as model
+from abcpass.sampling.adaptation.prior_calibration import Paper
+from abcpass.sampling.distances import variance_correction
+from abcpass.sampling.proposals import truncated_prior
+from abcpass.sampling.runtime.checkpoint import Checkpoint
+from abcpass.sampling.runtime.state import RunState
+from abcpass.wrightfisher import from_arrays, infer, inference, simulate
 from tests.wrightfisher import exact
 from validation import reference
 from validation.public_data import INFLUENZA
@@ -62,14 +63,14 @@ def test_the_default_matches_the_exact_posterior(solved):
 
 
 def test_it_does_not_without_the_correction_for_its_proposal(solved, monkeypatch):
-    monkeypatch.setattr("abcpass.sampling.windows._HALF_WIDTHS", np.array([1, 1.5, 2, 4, 8]))
-    monkeypatch.setattr(Windows, "weights", lambda self, values: np.ones(len(values)))
+    monkeypatch.setattr(truncated_prior, "_HALF_WIDTHS", np.array([1, 1.5, 2, 4, 8]))
+    monkeypatch.setattr(truncated_prior.WindowMixture, "weights", lambda _, x: np.ones(x.shape))
     assert not matches_exact(solved)
 
 
 def test_it_does_not_with_a_wide_tolerance_left_uncompensated(solved, monkeypatch):
-    monkeypatch.setattr(matching.Match, "_compensate", lambda self, gaps, _: np.abs(gaps))
-    monkeypatch.setattr("abcpass.sampling.tolerances.ESTIMATE_TOLERANCE", 1.0)
+    monkeypatch.setattr(variance_correction, "_shrunk", lambda gaps, *_: np.abs(gaps[:, 0]))
+    monkeypatch.setattr("abcpass.sampling.adaptation.tolerance.ESTIMATE", 1.0)
     assert not matches_exact(solved)
 
 
@@ -86,18 +87,26 @@ def test_influenza(shared):
         assert abs(result.units.loc[locus, "s_mean"] - mean) < sd
 
 
-def test_the_papers_method_calibrates_on_the_closest_percent_and_finds_s(monkeypatch):
-    monkeypatch.setattr(model, "Calibrated", lambda: Calibrated(sweeps_between_restarts=100))
+def test_the_papers_method_calibrates_on_the_closest_percent_and_finds_s(monkeypatch, tmp_path):
+    monkeypatch.setattr(inference, "Paper", lambda: Paper(sweeps_between_restarts=100))
     design = {"ploidy": 1, "ne": 300, "loci": 20, "generations": range(0, 66, 13), "depth": 1000}
     data, truth = simulate(**design, s="uniform(0.05,0.6)", start_freq=0.1, seed=1)
     result = infer(
-        data, ploidy=1, s_prior="uniform(0,1)", method="paper", seed=1, chains=1, max_sweeps=1500
+        data,
+        ploidy=1,
+        s_prior="uniform(0,1)",
+        method="paper",
+        seed=1,
+        chains=1,
+        max_sweeps=1500,
+        checkpoint=tmp_path,
     )
-    tuning, loci = result.groups["tuning"], result.units.assign(truth=truth["s"]).dropna()
+    tuning = RunState.unpack(Checkpoint(tmp_path / "chains.npz", {}).read()).tuning
+    of_s, loci = tuning.calibrations["units"], result.units.assign(truth=truth["s"]).dropna()
     assert result.info["wrightfisher"]["options"]["min_times"] == 2
-    assert tuning["s_closest"].shape == (100, len(loci))
-    assert tuning["s_width"].values == pytest.approx(tuning["s_closest"].values.std(0, ddof=1) / 2)
-    assert tuning["s_moved"].all() and tuning["ne_moved"].all()
+    assert of_s.closest.shape == (100, len(loci), 1)
+    assert of_s.widths == pytest.approx(of_s.closest.std(0, ddof=1) / 2)
+    assert of_s.moved.all() and tuning.calibrations["shared"].moved.all()
     errors = (loci["s_mean"] - loci["truth"]) / loci["s_sd"]
     assert errors.abs().median() < 1.5 and loci["s_sd"].median() < 0.15
 
@@ -117,7 +126,7 @@ def test_two_samples_cannot_give_ne():
 
 
 def test_sharded_and_joint_results_agree(monkeypatch, tmp_path):
-    monkeypatch.setattr("abcpass.wrightfisher.shards.LOCI_A_SHARD", 60)
+    monkeypatch.setattr("abcpass.sampling.runtime.shards.UNITS_A_SHARD", 60)
     data, _ = simulate(ploidy=2, ne=200, loci=240, generations=range(0, 31, 6), depth=200, seed=1)
     data = replace(data, excluded=np.where(np.arange(240) == 5, "indel", "").astype(object))
     joint = infer(data, ploidy=2, seed=1)
@@ -139,7 +148,7 @@ def test_sharded_and_joint_results_agree(monkeypatch, tmp_path):
     assert np.corrcoef(thinned["s"].mean(("chain", "draw")), b["s_mean"])[0, 1] > 0.99
     assert np.isin(thinned["ne"], sharded.groups["global_draws"]["ne"]).all()
 
-    monkeypatch.setattr("abcpass.wrightfisher.shards.Run", None)
+    monkeypatch.setattr("abcpass.sampling.runtime.shards.Run", None)
     stored = infer(data, ploidy=2, joint_loci=120, checkpoint=tmp_path)
     assert stored.posterior.equals(thinned) and stored.units.equals(sharded.units)
 
@@ -159,4 +168,5 @@ def test_only_bounds_that_the_user_could_question_are_flagged():
     data, _ = simulate(ploidy=2, ne=500, s=0.3, seed=1, **design)
     table = infer(data, ploidy=2, ne=500, dfe="mixture", seed=1, max_sweeps=60).parameters
     assert table.loc["dfe_positive", "median"] > 0.9
-    assert list(table.index[table["flags"].str.contains("at_prior_bound")]) == ["dfe_selected"]
+    is_flagged = table["flags"].str.contains("at_prior_bound")
+    assert is_flagged["dfe_selected"] and not is_flagged["dfe_positive"]

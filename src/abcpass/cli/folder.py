@@ -63,8 +63,8 @@ def run_folder(arguments: argparse.Namespace, inputs: Sequence[Path]) -> Iterato
     With `--force`, the earlier result goes, unless this run fails before it has stored anything.
     """
     from abcpass.results.files import locked, replacing
-    from abcpass.sampling.options import fresh_seed
-    from abcpass.sampling.workers import connected
+    from abcpass.sampling.runtime.workers import connected
+    from abcpass.sampling.seeds import fresh_seed
 
     folder = Path(arguments.out)
     written = {(folder / name).resolve() for name in (*_RESULTS, RECORD)}

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from abcpass.model.file import read_model_file
-    from abcpass.sampling.sample import sample
+    from abcpass.sampling.api import sample
 
     refuse_overwriting(arguments)
     described = read_model_file(arguments.model)
@@ -52,14 +52,15 @@ def run(arguments: argparse.Namespace) -> None:
 def _check(described: ModelFile, arguments: argparse.Namespace) -> None:
     """Before the folder is touched, so that a fault costs no earlier result."""
     from abcpass.errors import InputError
-    from abcpass.sampling.general.door import make_problem, make_scheme, try_once
+    from abcpass.sampling.options import Options
+    from abcpass.sampling.validation import make_method, make_problem, try_once
 
     options = dict(described.options)
     try:
         problem = make_problem(
             described.model, described.observed, options.pop("on_error", "raise")
         )
-        make_scheme(problem, options.pop("method", "pass"), options)
+        make_method(problem, options.pop("method", "pass"), options, Options())
     except InputError as error:
         raise InputError(f"{arguments.model}: {error}") from error
     if arguments.force and not arguments.resuming:

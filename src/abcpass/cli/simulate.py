@@ -68,7 +68,7 @@ def write_simulated(experiment: Experiment, truth: pd.DataFrame, path: Path) -> 
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from abcpass.sampling.options import fresh_seed
+    from abcpass.sampling.seeds import fresh_seed
     from abcpass.wrightfisher.simulation import simulate
 
     if not arguments.force:

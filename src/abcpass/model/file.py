@@ -13,7 +13,8 @@ from typing import Any
 
 from abcpass.errors import InputError
 from abcpass.model.formulas import parse_formula
-from abcpass.model.model import Model, Plate
+from abcpass.model.model import Model
+from abcpass.model.plate import Plate
 from abcpass.model.program import PLACEHOLDER, Program
 from abcpass.model.scripts import Scripts
 
@@ -193,7 +194,7 @@ def _check_placeholders(program: Program, model: Model) -> None:
             raise InputError(
                 f"[priors] {name} cannot be a name: the command has its own {{{name}}}"
             )
-        if name in model._simulated and name not in used:
+        if name in model.graph.simulated and name not in used:
             raise InputError(f"[simulator] the command has no {{{name}}}, so it never gets {name}")
-        if name in model._hyper and name in used:
+        if name in model.graph.hyper and name in used:
             raise InputError(f"[simulator] {name} is a hyperparameter; list it in also_simulated")

@@ -28,7 +28,7 @@ class Prior(ABC):
     #: Whether the sampler should measure distances between values by their logarithms.
     log_scale: bool = False
     #: Whether no value beyond its ends is possible, so that there is no prior to widen.
-    _has_real_bounds = False
+    real_bounds = False
 
     @abstractmethod
     def logpdf(self, x: ArrayLike) -> NDArray:
@@ -186,20 +186,23 @@ class IntegerUniform(Prior):
         return np.clip(self.low - 1 + np.ceil(np.asarray(u) * self._count), self.low, self.high)
 
 
-class Element(Prior):
-    """One element of a prior, by its place in the flattened vector."""
+def element(prior: Prior, shape: tuple[int, ...], place: int) -> Prior:
+    """The prior of one element of a value of this shape, by its place in the flattened value."""
+    return _Element(prior, shape, place) if shape else prior
 
-    def __init__(self, prior: Prior, index: int):
-        self._prior, self._index = prior, index
+
+class _Element(Prior):
+    def __init__(self, prior: Prior, shape: tuple[int, ...], place: int):
+        self._prior, self._shape, self._place = prior, shape, place
         self.integer, self.log_scale = prior.integer, prior.log_scale
 
     def _apply(self, function: Callable[[ArrayLike], NDArray], x: ArrayLike) -> NDArray:
-        given, shape = np.shape(x), self._prior.shape
+        given, shape = np.shape(x), self._shape
         values = np.asarray(function(np.reshape(x, given + (1,) * len(shape))))
         # Elements with the same arguments share one value, which saves computing them all.
         if values.size == np.size(x):
             return values.reshape(given)
-        return np.broadcast_to(values, given + shape).reshape(*given, -1)[..., self._index]
+        return np.broadcast_to(values, given + shape).reshape(*given, -1)[..., self._place]
 
     def logpdf(self, x: ArrayLike) -> NDArray:
         return self._apply(self._prior.logpdf, x)

@@ -19,7 +19,14 @@ from abcpass.results.result import Result
 Results = Result | Mapping[str, Result]
 
 # Updates that serve no single parameter.
-_UPDATES = {"_lines": "parameters", "_walk": "random walk", "_whole": "draws from the prior"}
+_UPDATES = {
+    "mcmc": "random walk",
+    "rejection": "draws from the prior",
+    # As the first release named them.
+    "_lines": "parameters",
+    "_walk": "random walk",
+    "_whole": "draws from the prior",
+}
 
 
 class Run:
@@ -89,7 +96,9 @@ class Run:
         for name in (key.removesuffix("_moves") for key in tallies if key.endswith("_moves")):
             if f"{name}_tries" in tallies:
                 moves, tries = (np.asarray(tallies[f"{name}_{k}"]) for k in ("moves", "tries"))
-                sweeps = max(len(moves) * self.info["sweeps"], 1)
+                sweeps = max(
+                    int(np.sum(tallies.get("sweeps", len(moves) * self.info["sweeps"]))), 1
+                )
                 moves, tries = np.ravel(moves.sum(axis=0)), np.ravel(tries.sum(axis=0))
                 rates[_UPDATES.get(name, name)] = moves / np.maximum(tries, 1), moves / sweeps
         return rates

@@ -1,4 +1,4 @@
-"""Bulk ESS and R-hat (Vehtari et al. 2021), for many parameters at once.
+"""Bulk and tail ESS and R-hat (Vehtari et al. 2021), for many parameters at once.
 
 Draws have the axes (chain, draw, ...). The figures are NaN for a parameter that never moved.
 """
@@ -38,13 +38,37 @@ def ess_and_rhat(draws: NDArray, threads: int = 1) -> tuple[NDArray, NDArray]:
     return ess, split_rhat
 
 
+def diagnose(draws: NDArray, threads: int = 1) -> NDArray:
+    """Bulk ESS, R-hat and tail ESS, along a new first axis."""
+    if draws.shape[1] < 4:
+        return np.full((3, *draws.shape[2:]), np.nan)
+    return in_chunks(_all_three, draws, threads)
+
+
 def rhat(draws: NDArray) -> NDArray:
     return ess_and_rhat(draws)[1]
 
 
-def _both(draws: NDArray) -> NDArray:
+def _halves(draws: NDArray) -> NDArray:
     half = draws.shape[2] // 2
-    split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+
+
+def _all_three(draws: NDArray) -> NDArray:
+    """The tail ESS is the lesser of those for lying below the 5% and the 95% quantile."""
+    bulk, split_rhat = _both(draws)
+    ordered = np.sort(draws.reshape(len(draws), -1), axis=1)
+    ranks = (np.array([0.05, 0.95]) * (ordered.shape[1] - 1)).astype(int)
+    below = _halves(draws) <= ordered[:, ranks].T[..., None, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        tails = _ess(np.concatenate(below).astype(np.float32)).reshape(2, -1)
+    # Among whole numbers, no draw need lie above a quantile.
+    tail = np.fmin(*np.where(below.all(axis=(2, 3)), np.nan, tails))
+    return np.stack([bulk, split_rhat, np.where(np.isnan(tail), bulk, tail)])
+
+
+def _both(draws: NDArray) -> NDArray:
+    split = _halves(draws)
     bulk = _normal_scores(split)
     tails = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):

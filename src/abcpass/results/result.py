@@ -76,13 +76,17 @@ class Result:
         import pandas as pd
 
         tables, units = [self.parameters], self.units
+        # ESS and R-hat are the worst of a unit's parameters. Earlier releases have no tail ESS.
+        shared = [key for key in (*FIGURES[5:], "flags", "ess_tail") if key in units]
         for name in self.info["per_unit"]:
-            own = {figure: f"{name}_{figure}" for figure in FIGURES}
-            # Where a plate has several parameters, ESS and R-hat are the worst of them.
-            table = pd.DataFrame({f: units[c if c in units else f] for f, c in own.items()})
-            table["flags"] = units["flags"]
-            table.index = pd.Index([f"{name}[{label}]" for label in units.index], name="parameter")
-            tables.append(table[np.isfinite(table["mean"])])
+            for index in np.ndindex(self.posterior[name].shape[3:]):
+                place = ",".join(map(str, index))
+                element = f"{name}[{place}]" if index else name
+                own = {f"{element}_{figure}": figure for figure in FIGURES[:5]}
+                table = units[[*own, *shared]].rename(columns=own)
+                labels = [f"{name}[{label}{',' * bool(index)}{place}]" for label in units.index]
+                table.index = pd.Index(labels, name="parameter")
+                tables.append(table[np.isfinite(table["mean"])])
         return pd.concat([table for table in tables if len(table)])
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -1,1 +1,1 @@
-"""The sampler: updates, warm-up, the run loop and its workers."""
+"""The sampler. docs/architecture.md has its map."""

@@ -1,26 +1,13 @@
-"""How long a run goes on, and where."""
+"""How long a run goes on, and how much of the data it takes at once."""
 
 from __future__ import annotations
 
 import math
-import os
-import secrets
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from abcpass.errors import InputError
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, which on a cluster is fewer than the machine has."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def fresh_seed() -> int:
-    return secrets.randbits(32)
 
 
 def check_whole(name: str, value: Any, least: int) -> None:
@@ -39,10 +26,15 @@ class Options:
     max_sweeps: int | None = None
     max_simulations: int | None = None
     least_sweeps: int = 50
+    #: With more units than this, the others are sampled in shards.
+    joint_units: int | None = None
+    #: Whether to check the simulator, the fit and the statistics. A model that we ship has been.
+    checks: bool = True
 
     def __post_init__(self) -> None:
         for name, least in (("chains", 1), ("ess", 10), ("max_sweeps", 4), ("max_simulations", 1)):
             check_whole(name, getattr(self, name), least)
+        check_whole("joint_units", self.joint_units, 1)
         if self.max_time is not None and not (
             isinstance(self.max_time, Real) and self.max_time > 0
         ):

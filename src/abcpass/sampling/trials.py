@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abcpass.errors import AbcpassWarning, SimulationError
-from abcpass.sampling.chain import generator
-from abcpass.sampling.workers import Workers
+from abcpass.sampling.runtime.workers import Workers
+from abcpass.sampling.seeds import generator
 
 if TYPE_CHECKING:
     import pandas as pd

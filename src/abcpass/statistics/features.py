@@ -12,8 +12,9 @@ from abcpass.statistics.boosting import boost
 from abcpass.statistics.boxcox import BoxCox
 from abcpass.statistics.scales import quantile, robust_size, root_mean_square
 
-# Noise whose sd is this many times its robust sd has heavy tails.
-_HEAVY = 1.6
+# Noise whose sd is this many times its robust sd has heavy tails. Boosting is for parameters
+# that set a spread, whose pooled noise looks heavy and whose squares must stay squares.
+_HEAVY, _HEAVY_IF_BOOSTED = 1.6, 4.0
 _EVERY = slice(None)
 
 
@@ -47,7 +48,9 @@ class Features:
         gaps = summaries - observed
         scales = robust_size(gaps)
         noise = gaps if noise is None else noise
-        is_heavy = root_mean_square(noise) > _HEAVY * robust_size(noise)
+        is_heavy = root_mean_square(noise) > (
+            _HEAVY_IF_BOOSTED if boosted else _HEAVY
+        ) * robust_size(noise)
         heavy = np.flatnonzero(is_heavy.mean(axis=0) > 0.5)
         plain = cls(observed, np.where(scales > 0, scales, 1), heavy, np.zeros(len(observed)))
         reach = 2 * quantile(np.abs(plain.standardise(summaries)).max(axis=-1), 0.99)
@@ -57,6 +60,11 @@ class Features:
         values = features(summaries)
         usable = ~np.isnan(values[..., 0])
         return replace(features, boxcox=BoxCox.fit(values[usable], boxcox_on[usable]))
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether the summaries are only centred and scaled."""
+        return not (len(self.heavy) or self.boosted or self.boxcox is not None)
 
     def standardise(self, summaries: NDArray, units: Any = _EVERY) -> NDArray:
         gaps = (summaries - self.observed[units]) / self.scales[units]
@@ -74,22 +82,6 @@ class Features:
         return values
 
     def is_plausible(self, summaries: NDArray, units: Any = _EVERY) -> Any:
-        """A combination can match far from the observation, where the model bends back."""
-        return np.abs(self.standardise(summaries, units)).max(axis=-1) <= self.reach[units]
-
-    def pack(self) -> dict[str, NDArray]:
-        is_heavy = np.isin(np.arange(self.scales.shape[1]), self.heavy)
-        arrays = {"scales": self.scales, "heavy": is_heavy, "reach": self.reach}
-        arrays["boosted"] = np.array(self.boosted)
-        if self.boxcox is not None:
-            arrays["boxcox"] = np.stack([self.boxcox.lows, self.boxcox.spans, self.boxcox.powers])
-        return arrays
-
-    @classmethod
-    def unpack(cls, arrays: dict[str, NDArray], observed: NDArray) -> Features:
-        """The inverse of `pack`."""
-        boxcox = BoxCox(*arrays["boxcox"]) if "boxcox" in arrays else None
-        heavy = np.flatnonzero(arrays["heavy"])
-        return cls(
-            observed, arrays["scales"], heavy, arrays["reach"], bool(arrays["boosted"]), boxcox
-        )
+        """A linear combination can also match far from the observation, if the model is curved."""
+        gaps = np.abs(self.standardise(summaries, units))
+        return np.maximum.reduce(gaps, axis=-1) <= self.reach[units]

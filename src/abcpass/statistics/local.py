@@ -85,10 +85,6 @@ class LocalModel:
         """β = Σ⁻¹C, by (unit, feature, parameter). Along a direction v the combination is βv."""
         return np.linalg.solve(self.residual_covariance, self.slopes)
 
-    def information(self) -> NDArray:
-        """C'Σ⁻¹C, summed over the units."""
-        return (transposed(self.slopes) @ self.combinations()).sum(axis=0)
-
 
 def _ridge(covariances: NDArray, share: float) -> NDArray:
     variances = np.diagonal(covariances, axis1=1, axis2=2)

@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 from abcpass.errors import InputError
 from abcpass.results.calibration import Calibration, compare
 from abcpass.results.result import Result
-from abcpass.sampling.display import Display
-from abcpass.sampling.options import Options, check_whole, fresh_seed, usable_cores
-from abcpass.sampling.problem import Arrays
+from abcpass.sampling.batches import Arrays
+from abcpass.sampling.options import Options, check_whole
+from abcpass.sampling.runtime.progress import Display
+from abcpass.sampling.runtime.resources import usable_cores
+from abcpass.sampling.runtime.workers import Workers
+from abcpass.sampling.seeds import fresh_seed
 from abcpass.sampling.trials import run_trials
-from abcpass.sampling.workers import Workers
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.fitting import Fitting
 from abcpass.wrightfisher.formats import read

@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-import math
 import os
-import time
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
-from itertools import chain
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcpass._text import listing
-from abcpass.errors import InputError, ResultWarning
+from abcpass.errors import InputError
 from abcpass.results.result import Result
-from abcpass.sampling.assembly import assemble
-from abcpass.sampling.chain import generator
-from abcpass.sampling.checkpoint import Checkpoint, digest, opened
-from abcpass.sampling.display import Display
-from abcpass.sampling.memory import require_memory
-from abcpass.sampling.options import Options, check_whole, usable_cores
-from abcpass.sampling.run import Run
-from abcpass.sampling.verdict import warnings_for
-from abcpass.sampling.workers import Workers
+from abcpass.sampling.adaptation.prior_calibration import Paper
+from abcpass.sampling.adaptation.schedule import Adaptive
+from abcpass.sampling.options import Options, check_whole
+from abcpass.sampling.output.warnings import announce
+from abcpass.sampling.problem import Source
+from abcpass.sampling.runtime.checkpoint import digest
+from abcpass.sampling.runtime.resources import require_memory
+from abcpass.sampling.runtime.shards import kept_draws
+from abcpass.sampling.sampler import run_sampler
 from abcpass.wrightfisher.diagnostics.adequacy import add_checks
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.fitting import Fitting
+from abcpass.wrightfisher.fitting import build_problem, design_warnings
 from abcpass.wrightfisher.formats import read
 from abcpass.wrightfisher.model.assumptions import Assumptions, assume
 from abcpass.wrightfisher.model.priors import Given
 from abcpass.wrightfisher.results import gather, options_of
-from abcpass.wrightfisher.shards import Shard, Sharding, kept_draws, sample_shards, spread_first
 
 JOINT_LOCI = 20_000
 
@@ -97,14 +92,16 @@ def infer(
         min_freq=min_freq,
         min_times=min_times,
     )
-    for name, value, least in (
-        ("seed", seed, 0),
-        ("threads", threads, 1),
-        ("joint_loci", joint_loci, 1),
-    ):
-        check_whole(name, value, least)
+    check_whole("joint_loci", joint_loci, 1)
     sweeps = _MOST_SWEEPS[method] if max_sweeps is None else max_sweeps
-    options = Options(chains=chains, ess=ess, max_time=max_time, max_sweeps=sweeps)
+    options = Options(
+        chains=chains,
+        ess=ess,
+        max_time=max_time,
+        max_sweeps=sweeps,
+        joint_units=joint_loci,
+        checks=False,
+    )
     experiment = data if isinstance(data, Experiment) else read(data)
     reasons = check_request(experiment, assumptions, options, joint_loci)
 
@@ -113,17 +110,37 @@ def infer(
         "model options": options_of(assumptions),
         "chains or joint loci": [int(chains), int(joint_loci)],
     }
-    with ExitStack() as stack:
-        seed, store = stack.enter_context(opened(checkpoint, identity, seed))
-        workers = stack.enter_context(
-            Workers(threads or usable_cores(), executor, nogil=True, max_time=max_time)
-        )
-        show = stack.enter_context(Display(progress))
-        result = _fit(
-            experiment, reasons, assumptions, options, joint_loci, seed, workers, store, show
-        )
-    for warning in result.warnings:
-        warnings.warn(warning, ResultWarning, stacklevel=2)
+    used = np.flatnonzero(reasons == "")
+    source = Source(
+        experiment.loci[used],
+        lambda rows: experiment.take(used[rows]),
+        partial(build_problem, assumptions),
+        nogil=True,
+    )
+    sampled = run_sampler(
+        source,
+        Paper() if method == "paper" else Adaptive("default"),
+        options,
+        identity=identity,
+        seed=seed,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    result = gather(sampled, experiment, reasons)
+    result.info["wrightfisher"] = {
+        "options": options_of(assumptions),
+        "source": experiment.source,
+        "notes": list(experiment.notes),
+        "shared_bases": [list(group) for group in experiment.shared_bases],
+        "loci": {"read": len(reasons), "used": len(used), "joint": result.info["joint_units"]},
+        "left_out": dict(Counter(reasons[reasons != ""])),
+    }
+    experiment = experiment.take(used)
+    result.info["warnings"] += design_warnings(experiment, assumptions)
+    add_checks(result, experiment, assumptions)
+    announce(result)
     return result
 
 
@@ -170,62 +187,3 @@ def _fingerprint(experiment: Experiment, reasons: NDArray) -> str:
         *(experiment.counts, experiment.depths, reasons, repr(experiment.shared_bases)),
         *(values for values in optional if values is not None),
     )
-
-
-def _fit(
-    experiment: Experiment,
-    reasons: NDArray[np.object_],
-    assumptions: Assumptions,
-    options: Options,
-    joint_loci: int,
-    seed: int,
-    workers: Workers,
-    store: Checkpoint | None,
-    show: Display,
-) -> Result:
-    began = time.time()
-    used = rows = np.flatnonzero(reasons == "")
-    if len(used) > joint_loci:
-        rows = np.sort(generator(seed, 2**31).choice(used, joint_loci, replace=False))
-    # Chains take the threads first; what is left over goes to the kernels.
-    kernel_threads = workers.threads if workers.is_local and workers.threads > options.chains else 1
-    fitting = Fitting.of(experiment.take(rows), assumptions, seed, kernel_threads)
-    problem = fitting.problem
-    workers.check_sendable(problem)
-    run = Run(problem, assumptions.scheme, options, workers, seed=seed, checkpoint=store, show=show)
-    outcome = run.finish()
-    joint = assemble(problem, outcome, options, method=assumptions.method, threads=workers.threads)
-
-    draws = outcome.progress.draws
-    table = {str(name): column.values for name, column in joint.groups["units"].data_vars.items()}
-    table = fitting.locus_columns(table, draws)
-    shards: Iterable[Shard] = [Shard(rows, table, {}, outcome.stop, 0)]
-    if len(rows) < len(used):
-        draws = draws | {"sweep": joint.groups["sample_stats"]["sweep"].values}
-        count = draws["s"].shape[1]
-        kept = min(kept_draws(len(used), options.chains), count)
-        order = spread_first(count, kept)
-        names = (name for name in problem.model._free if name not in problem.model._per_unit)
-        given = {name: draws[name][:, order] for name in names}
-        deadline = began + (options.max_time or math.inf)
-        sharding = Sharding(assumptions, options, given, kept, seed, deadline)
-        thinned = {name: values[:, order[:kept]] for name, values in draws.items()}
-        folder = store.path.parent if store else None
-        shards = chain(
-            [Shard(rows, table, thinned, outcome.stop, 0)],
-            sample_shards(experiment, np.setdiff1d(used, rows), sharding, workers, folder, show),
-        )
-
-    result = gather(joint, experiment, reasons, shards)
-    result.info["seconds"] = time.time() - began
-    result.info["wrightfisher"] = {
-        "options": options_of(assumptions),
-        "source": experiment.source,
-        "notes": list(experiment.notes),
-        "shared_bases": [list(group) for group in experiment.shared_bases],
-        "loci": {"read": len(reasons), "used": len(used), "joint": len(rows)},
-        "left_out": dict(Counter(reasons[reasons != ""])),
-    }
-    result.info["warnings"] = warnings_for(result) + fitting.design_warnings()
-    add_checks(result, experiment.take(used), assumptions)
-    return result

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from abcpass.errors import InputError
 from abcpass.model.priors import Prior
 from abcpass.results.ranks import effective_count, mean_and_error
-from abcpass.sampling.problem import Arrays
+from abcpass.sampling.batches import Arrays
 from abcpass.wrightfisher.model.assumptions import Assumptions
 from abcpass.wrightfisher.model.priors import extremes
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +12,10 @@ from numpy.typing import NDArray
 from abcpass.model.priors import Prior
 from abcpass.results.result import Result
 from abcpass.results.summaries import FIGURES, describe
-from abcpass.sampling.assembly import as_dataset, draws_dataset
-from abcpass.sampling.problem import Arrays
+from abcpass.sampling.batches import Arrays
+from abcpass.sampling.output.result import as_dataset
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.model.assumptions import Assumptions, assume
-from abcpass.wrightfisher.shards import Shard
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,56 +104,32 @@ def _observed_data(experiment: Experiment) -> xr.Dataset:
 def _with_log10_ne(result: Result) -> dict[str, xr.Dataset]:
     groups = dict(result.groups)
     if "ne" in result.posterior:
-        for name in ("posterior", "prior"):
+        for name in {"posterior", "prior", "global_draws"} & set(groups):
             groups[name] = groups[name].assign(log10_ne=np.log10(groups[name]["ne"]))
         table = result.parameters.reset_index()
-        row = table.iloc[0].to_dict() | describe(groups["posterior"]["log10_ne"].values)
+        draws = groups.get("global_draws", groups["posterior"])["log10_ne"].values
+        row = table.iloc[0].to_dict() | describe(draws)
         row["parameter"] = "log10_ne"
         columns = {key: np.insert(table[key].to_numpy(), 1, row[key]) for key in table}
         groups["parameters"] = as_dataset(columns, "parameter")
     return groups
 
 
-def gather(
-    joint: Result, experiment: Experiment, reasons: NDArray[np.object_], shards: Iterable[Shard]
-) -> Result:
-    """Merge the tables and draws of all loci into the joint run's result.
-
-    The joint run's own loci are the first shard. If they are not all, its global draws are moved
-    to the group `global_draws`, and the posterior holds the shards' thinned draws.
-    """
-    info, groups = dict(joint.info), _with_log10_ne(joint)
-    used = np.flatnonzero(reasons == "")
-    table: Arrays = {"flags": reasons.copy()}
-    draws: Arrays = {}
-    for shard in shards:
-        for name, values in shard.table.items():
-            if name not in table:
-                table[name] = np.full(len(reasons), np.nan)
-            table[name][shard.rows] = values
-        for name, values in shard.draws.items():
-            if name not in info["per_unit"]:
-                draws[name] = values
-                continue
-            if name not in draws:
-                draws[name] = np.full((*values.shape[:2], len(used)), np.nan, values.dtype)
-            draws[name][..., np.searchsorted(used, shard.rows)] = values
-        info["simulations"] += shard.simulations
-        if info["stop"] == "converged" or shard.stop == "time":
-            info["stop"] = shard.stop
-
-    if draws:
-        groups["global_draws"] = groups["posterior"].drop_dims("locus")
-        draws |= {"log10_ne": np.log10(draws["ne"])} if "ne" in draws else {}
-        groups["sample_stats"] = draws_dataset({"sweep": draws.pop("sweep")}, (), {})
-        plate = {"locus": experiment.loci[used]}
-        groups["posterior"] = draws_dataset(draws, tuple(info["per_unit"]), plate)
+def gather(sampled: Result, experiment: Experiment, reasons: NDArray[np.object_]) -> Result:
+    """The sampler's result with a row for every input locus, used or not."""
+    info, groups = dict(sampled.info), _with_log10_ne(sampled)
+    used = reasons == ""
+    table: Arrays = {}
+    for name in info["columns"]["units"]:
+        table[name] = reasons.copy() if name == "flags" else np.full(len(reasons), np.nan)
+        table[name][used] = groups["units"][name].values
     if "p_selected" in table:
         known = np.isfinite(table["p_selected"])
         table["q_value"] = np.full(len(known), np.nan)
         table["q_value"][known] = q_values(table["p_selected"][known])
     named = experiment.alleles is not None
     table["allele"] = experiment.alleles if named else np.full(len(reasons), "counted", object)  # type: ignore[assignment]
+    table["ess_tail"] = table.pop("ess_tail")
     columns = [*_FIRST_COLUMNS, *(name for name in table if name not in _FIRST_COLUMNS)]
     info["columns"] = info["columns"] | {"units": columns}
     groups["units"] = as_dataset({"locus": experiment.loci, **table}, "locus")

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from abcpass.errors import InputError
 from abcpass.model.priors import Prior, Uniform, inner_quantile
-from abcpass.sampling.memory import require_memory
 from abcpass.sampling.options import check_whole
+from abcpass.sampling.runtime.resources import require_memory
 from abcpass.wrightfisher.experiment import MAX_DEPTH, MAX_GENERATIONS, Experiment
 from abcpass.wrightfisher.model.design import make_design
 from abcpass.wrightfisher.model.filters import Filter

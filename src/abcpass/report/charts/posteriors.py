@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.errors import InputError
-from abcpass.model.notation import parse_prior
 from abcpass.model.priors import Prior
 from abcpass.report.charts.density import density, outlines, steps
 from abcpass.report.drawing.axes import Axis, axis_over
@@ -17,6 +16,7 @@ from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, i
 from abcpass.report.runs import Run
 from abcpass.report.wording import estimate, short
 from abcpass.results.summaries import describe
+from abcpass.wrightfisher.model.notation import parse_prior
 
 _MOST_PANELS, _MOST_ELEMENTS, _MOST_STEPS = 24, 6, 60
 _MOST_PAIRS, _MOST_PAIRED, _DOTS = 6, 200, 400

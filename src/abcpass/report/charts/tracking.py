@@ -102,15 +102,15 @@ def _simulated(run: Run) -> list[Cloud]:
     source = trajectories_for(loci.experiment.take(rows), assumptions)
     model = make_model(source, loci.names[rows], assumptions, seed)
     table, rng = loci.table.iloc[rows], np.random.default_rng(seed)
-    state = {**model._fixed, **{name: np.median(draws) for name, draws in run.draws.items()}}
-    state |= {name: table[f"{name}_median"].to_numpy() for name in model._per_unit}
+    state = {**model.graph.fixed, **{name: np.median(draws) for name, draws in run.draws.items()}}
+    state |= {name: table[f"{name}_median"].to_numpy() for name in model.graph.per_unit}
 
     clouds = []
     for name, statistic in model.statistics.items():
-        is_own = name in model._per_unit
+        is_own = name in model.graph.per_unit
         units = np.searchsorted(rows, typical if is_own else some)
         draws = loci.draws[name][..., loci.columns[typical]] if is_own else run.draws[name]
-        values = _values(model._prior(name, state), draws, assumptions.method == "paper", rng)
+        values = _values(model.graph.prior(name, state), draws, assumptions.method == "paper", rng)
         each = np.tile(units, len(values))
         pilot = {key: np.broadcast_to(value, len(rows))[each] for key, value in state.items()}
         pilot["locus"] = each

@@ -6,7 +6,7 @@ import numpy as np
 
 from abcpass._text import listing
 from abcpass.results.result import Result
-from abcpass.sampling.chain import generator
+from abcpass.sampling.seeds import generator
 from abcpass.wrightfisher.diagnostics.linkage import linkage
 from abcpass.wrightfisher.diagnostics.predictive import MISFIT_LEVEL
 from abcpass.wrightfisher.diagnostics.rare import RARE_BELOW, lean

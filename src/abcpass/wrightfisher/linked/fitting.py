@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.errors import BudgetError, InputError
-from abcpass.sampling.checkpoint import Checkpoint
-from abcpass.sampling.workers import Workers
+from abcpass.sampling.runtime.checkpoint import Checkpoint
+from abcpass.sampling.runtime.workers import Workers
 from abcpass.wrightfisher.diagnostics.linkage import linkage
 from abcpass.wrightfisher.linked.calibration import SizeStatistic, calibrate
 from abcpass.wrightfisher.linked.chromosomes import CountsAlone, Fit

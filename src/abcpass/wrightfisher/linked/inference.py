@@ -15,9 +15,11 @@ import numpy as np
 from abcpass import Result, sample
 from abcpass.errors import BudgetError, ResultWarning
 from abcpass.results.files import locked
-from abcpass.sampling.checkpoint import Checkpoint, digest
-from abcpass.sampling.options import Options, check_whole, fresh_seed, usable_cores
-from abcpass.sampling.workers import Workers
+from abcpass.sampling.options import Options, check_whole
+from abcpass.sampling.runtime.checkpoint import Checkpoint, digest
+from abcpass.sampling.runtime.resources import usable_cores
+from abcpass.sampling.runtime.workers import Workers
+from abcpass.sampling.seeds import fresh_seed
 from abcpass.wrightfisher.linked.effects import make_model
 from abcpass.wrightfisher.linked.fitting import Fitting, with_candidate
 from abcpass.wrightfisher.linked.results import gather

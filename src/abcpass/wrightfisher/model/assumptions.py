@@ -5,12 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from abcpass.errors import InputError
-from abcpass.model.model import Model, Plate
-from abcpass.model.priors import Prior
-from abcpass.sampling.adaptive import Adaptive
-from abcpass.sampling.calibrated import Calibrated
-from abcpass.sampling.scheme import Scheme
+from abcpass import InputError, Model, Plate, Prior
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.model.design import make_design
 from abcpass.wrightfisher.model.filters import Filter
@@ -41,10 +36,6 @@ class Assumptions:
         if self.dfe is None:
             return extremes(self.priors["s"], 1e-6)
         return (0, 1) if self.dfe == "gpd" else (-1, 1)
-
-    @property
-    def scheme(self) -> Scheme:
-        return Calibrated() if self.method == "paper" else Adaptive()
 
 
 def assume(
@@ -90,10 +81,11 @@ def make_model(source: Trajectories, loci: Any, assumptions: Assumptions, seed: 
     """`loci` are the labels. The observation is `source.design.counts`."""
     priors = assumptions.priors
     per_locus = ["s", "h"] if isinstance(priors["h"], Prior) else ["s"]
-    shared = {"batched": True, "plate": Plate("locus", loci, per_locus), "nogil": True}
-    bare = Model(priors, source.simulate, **shared)  # type: ignore[arg-type]
     if assumptions.method == "paper":
-        statistics = paper_statistics(source, bare, seed)
+        statistics = paper_statistics(source, priors, seed)
     else:
-        statistics = default_statistics(source, bare)
-    return Model(priors, source.simulate, statistics=statistics, **shared)  # type: ignore[arg-type]
+        statistics = default_statistics(source, priors)
+    plate = Plate("locus", loci, per_locus)
+    return Model(
+        priors, source.simulate, batched=True, plate=plate, statistics=statistics, nogil=True
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from abcpass.model.priors import Prior
+from abcpass import Prior
 
 #: In the mixture, a locus counts as selected if |s| is larger than this.
 NEUTRAL_WIDTH = 0.001

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.errors import InputError
+from abcpass import InputError
 from abcpass.wrightfisher.experiment import Experiment
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.errors import InputError
+from abcpass import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from abcpass.errors import InputError
-from abcpass.model.notation import parse_prior
-from abcpass.model.priors import LogUniform, Prior, Uniform
+from abcpass import InputError, LogUniform, Prior, Uniform
 from abcpass.wrightfisher.model.dfe import DFES
+from abcpass.wrightfisher.model.notation import parse_prior
 
 #: A prior, its notation, a fixed number, or None for the default.
 Given = Prior | str | float | None
@@ -18,7 +17,7 @@ _LARGEST_S = 100
 
 
 class _Share(Uniform):
-    _has_real_bounds = True
+    real_bounds = True
 
     def __init__(self) -> None:
         super().__init__(0, 1)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.errors import InputError
-from abcpass.model.estimator import Estimator
-from abcpass.model.model import Model, Statistic
-from abcpass.sampling.problem import Problem
-from abcpass.statistics.boosting import boost
-from abcpass.statistics.boxcox import BoxCox
-from abcpass.statistics.linear import sufficient_combinations
+from abcpass import Estimator, InputError, Prior
+from abcpass.statistics import BoxCox, boost, sufficient_combinations
 from abcpass.wrightfisher.model.trajectories import Batch, Trajectories
+
+Statistic = Callable[[NDArray, Batch], Any]
 
 _TRAINING_SIMULATIONS = 10_000
 
@@ -49,12 +49,17 @@ def drift_score(source: Trajectories, counts: NDArray, batch: Batch) -> NDArray:
     return source.scores(counts, batch)[2]
 
 
-def default_statistics(source: Trajectories, model: Model) -> dict[str, Statistic]:
+def _free_names(priors: Mapping[str, Any]) -> list[str]:
+    """The simulator's parameters that are inferred."""
+    return [name for name in ("ne", "h") if isinstance(priors[name], Prior)] + ["s"]
+
+
+def default_statistics(source: Trajectories, priors: Mapping[str, Any]) -> dict[str, Statistic]:
     return {
-        name: Estimator(partial(one_step, source, name))
-        if name in model._per_unit
-        else partial(drift_score, source)
-        for name in model._simulated
+        name: partial(drift_score, source)
+        if name == "ne"
+        else Estimator(partial(one_step, source, name))
+        for name in _free_names(priors)
     }
 
 
@@ -71,12 +76,28 @@ class _Combination:
         return _unless_filtered(values, self.source, counts, batch) if self.per_locus else values
 
 
-def paper_statistics(source: Trajectories, model: Model, seed: int) -> dict[str, Statistic]:
+def _draw_locus(priors: Mapping[str, Any], rng: np.random.Generator) -> dict[str, float]:
+    """One locus from the prior. The DFE's parameters are listed before s."""
+    values: dict[str, float] = {}
+    for name, prior in priors.items():
+        if callable(prior):
+            prior = prior(*(values[parent] for parent in _arguments(prior)))
+        values[name] = float(prior.ppf(rng.random())) if isinstance(prior, Prior) else prior
+    return values
+
+
+@cache
+def _arguments(function: Callable) -> list[str]:
+    return list(inspect.signature(function).parameters)
+
+
+def paper_statistics(
+    source: Trajectories, priors: Mapping[str, Any], seed: int
+) -> dict[str, Statistic]:
     """Linear combinations of boosted, transformed Fs', learned on single loci from the prior."""
     rng = np.random.default_rng(seed)
-    one_locus = Problem(model, source.design.counts[:1])
-    states = [one_locus.draw_prior(rng) | model._fixed for _ in range(_TRAINING_SIMULATIONS)]
-    batch = {name: np.ravel([state[name] for state in states]) for name in ("s", "h", "ne")}
+    states = [_draw_locus(priors, rng) for _ in range(_TRAINING_SIMULATIONS)]
+    batch = {name: np.array([state[name] for state in states]) for name in ("s", "h", "ne")}
     batch["locus"] = rng.integers(len(source.design.counts), size=len(states))
     counts = source.simulate(batch, rng)
     passed = source.passes(counts, batch["locus"])
@@ -84,11 +105,12 @@ def paper_statistics(source: Trajectories, model: Model, seed: int) -> dict[str,
     features = boost(source.fs(counts, batch["locus"]))[passed]
     if not len(features) or not features.any():
         raise InputError("the paper's statistics need two samples of depth 2 or more at a locus")
-    columns = [np.log10(batch[name]) if name == "ne" else batch[name] for name in model._simulated]
+    names = _free_names(priors)
+    columns = [np.log10(batch[name]) if name == "ne" else batch[name] for name in names]
     parameters = np.column_stack(columns)[passed]
     transform = BoxCox.fit(features, parameters)
     weights = sufficient_combinations(transform(features), parameters)
     return {
         name: _Combination(source, transform, column, name != "ne")
-        for name, column in zip(model._simulated, weights.T, strict=True)
+        for name, column in zip(names, weights.T, strict=True)
     }

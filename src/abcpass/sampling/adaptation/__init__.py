@@ -1,0 +1,1 @@
+"""Warm-up: from simulations and draws to the parameters of the updates."""

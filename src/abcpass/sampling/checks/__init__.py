@@ -1,0 +1,1 @@
+"""Simulations that judge the simulator and the statistics. They change no draw."""

@@ -1,0 +1,31 @@
+"""What the checks have found so far, which a checkpoint keeps, and when each is made."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+
+from abcpass.errors import AbcpassWarning
+from abcpass.sampling.adaptation.stages import Plan, WarmupContext
+from abcpass.sampling.checks.generator import GeneratorUse, probe
+from abcpass.sampling.checks.tracking import Tracking, track
+
+
+@dataclass(frozen=True)
+class Findings:
+    generator: GeneratorUse | None = None
+    tracking: Tracking | None = None
+
+
+def before_warmup(context: WarmupContext) -> Findings:
+    (use,) = context.run(probe, [None])
+    # Now as well as at the end, which may be hours away.
+    for fault in use.faults():
+        warnings.warn(fault, AbcpassWarning, stacklevel=2)
+    return Findings(use)
+
+
+def after_warmup(context: WarmupContext, findings: Findings, plan: Plan) -> Findings:
+    if not plan.tuning.blocks:
+        return findings
+    return replace(findings, tracking=track(context, plan.tuning, plan.states[0]))

@@ -1,0 +1,1 @@
+"""How far a simulation is from the observation, and whether that is a hit."""

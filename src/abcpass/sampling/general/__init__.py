@@ -1,1 +1,0 @@
-"""The schemes and updates behind `abcpass.sample`, for any simulator."""

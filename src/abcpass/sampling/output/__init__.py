@@ -1,0 +1,1 @@
+"""From a finished run to its tables, its `Result` and its warnings."""

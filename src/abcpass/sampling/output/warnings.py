@@ -1,0 +1,143 @@
+"""The reasons to distrust a result, in words."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from abcpass._text import listing
+from abcpass.errors import ResultWarning
+from abcpass.results.diagnostics import GOOD_RHAT
+from abcpass.results.result import Result
+from abcpass.sampling.adaptation.location import combinations_of
+from abcpass.sampling.adaptation.pilots import describe_misfit
+from abcpass.sampling.adaptation.tolerance import WIDEST_UNREMARKED
+from abcpass.sampling.batches import Arrays
+from abcpass.sampling.block import SHARED
+from abcpass.sampling.checks.tracking import tracked_blocks
+from abcpass.sampling.problem import Problem
+from abcpass.sampling.runtime.loop import Outcome
+from abcpass.sampling.runtime.stopping import split_labels
+
+# A rank correlation of 200 pairs has a standard error of 0.07.
+_LEAST_DEPENDENCE = 0.25
+_MOST_MISSED = 0.35
+
+_FLAGS = {
+    "unconverged": "did not converge; run longer, with a higher ess",
+    "not_run": "the time ran out before they were sampled; allow more",
+    "at_prior_bound": "pressed against a bound of the prior; widen it unless the bound is real",
+    "approximate": (
+        "the model seldom comes near the observation, so warm-up could not tune it well and the "
+        "posterior is only approximate; check the prior and the model"
+    ),
+}
+
+
+def announce(result: Result) -> None:
+    """Raise the result's warnings, as from the line that called the sampler's caller."""
+    for warning in result.warnings:
+        warnings.warn(warning, ResultWarning, stacklevel=3)
+
+
+def warnings_for(
+    problem: Problem, outcome: Outcome, info: Mapping[str, Any], tables: Mapping[str, Arrays]
+) -> list[str]:
+    """`tables` are by the column that labels their rows."""
+    use = outcome.state.findings.generator
+    found = [] if use is None else use.faults()
+    if outcome.state.frozen:
+        found += _of_chains(problem, outcome)
+        found += _of_statistics(problem, outcome) + _of_tolerances(problem, outcome)
+    return found + _of_ending(info) + _of_flags(tables)
+
+
+def _of_chains(problem: Problem, outcome: Outcome) -> list[str]:
+    if not outcome.state.tallies.get(f"{SHARED}/moves", np.ones(1)).all():
+        return [
+            "In at least one chain an update was never accepted, so its draws only repeat the "
+            "start. Widen the tolerance, or start closer to the observation."
+        ]
+    if outcome.stop != "converged" and (labels := split_labels(problem, outcome.state.draws)):
+        return [
+            f"{listing(labels)}: the chains are in different modes and do not move between them, "
+            "so the modes' shares mean nothing. Keep one mode with the priors or a constraint."
+        ]
+    return []
+
+
+def _of_statistics(problem: Problem, outcome: Outcome) -> list[str]:
+    found, blocks, tracking = [], tracked_blocks(problem), outcome.state.findings.tracking
+    if misfit := describe_misfit(problem, outcome.tuning.fit):
+        found.append(f"The model does not fit the observation: near the posterior, {misfit}.")
+    labels = np.array([label for block in blocks for label in block.labels])
+    if tracking is not None and len(weak := labels[tracking.dependence < _LEAST_DEPENDENCE]):
+        found.append(
+            f"{listing(list(weak))}: the statistic hardly follows the parameter, so the data have "
+            "had little say in this posterior. Either they hold little about it, or it needs other "
+            "summary statistics."
+        )
+    curved = [
+        block.labels[line]
+        for block in blocks
+        if (own := combinations_of(block, outcome.tuning)) is not None
+        for line in np.flatnonzero(own.missed > _MOST_MISSED)
+    ]
+    if curved:
+        found.append(
+            f"{listing(curved)}: the learned statistic misses much of what the summary "
+            "statistics say, because their slopes or noise change across the posterior. The "
+            "posterior may be too wide or shifted. Try boost=True, or give a statistic."
+        )
+    return found
+
+
+def _of_tolerances(problem: Problem, outcome: Outcome) -> list[str]:
+    tuning, sds = outcome.tuning, {}
+    if SHARED in tuning.calibrations:
+        sds["All parameters"] = tuning.calibrations[SHARED].tolerance_sds
+    for block in tracked_blocks(problem):
+        if own := tuning.blocks.get(block.label):
+            sds |= {n: own.tolerances.manual_sds[part].max() for n, part in block.parts.items()}
+    if not (wide := [name for name, value in sds.items() if value > WIDEST_UNREMARKED]):
+        return []
+    return [
+        f"{listing(wide)}: the tolerance is up to {max(sds.values()):.3g} sds of the simulator's "
+        "noise, so the posterior is wider than it should be."
+    ]
+
+
+def _of_ending(info: Mapping[str, Any]) -> list[str]:
+    found = []
+    if not info["warmup_finished"]:
+        found.append(
+            f"The budget on {info['stop']} ended during warm-up. These are not draws from the "
+            "posterior: allow more."
+        )
+    elif info["stop"] not in ("converged", "modes"):
+        found.append(
+            f"The budget on {info['stop']} ended before the run reached an ESS of "
+            f"{info['target_ess']} and an R-hat of {GOOD_RHAT}. Do not rely on it: allow more."
+        )
+    if info["failed_simulations"]:
+        found.append(
+            f"{info['failed_simulations']:,} of {info['simulations']:,} simulations failed and "
+            "were counted as rejections."
+        )
+    return found
+
+
+def _of_flags(tables: Mapping[str, Arrays]) -> list[str]:
+    found = []
+    for index, table in tables.items():
+        rows, kind = (
+            np.flatnonzero(table["flags"] != ""),
+            "" if index == "parameter" else f"{index} ",
+        )
+        for flag, meaning in _FLAGS.items():
+            if labels := [table[index][row] for row in rows if flag in table["flags"][row]]:
+                found.append(f"{kind}{listing(labels)}: {meaning}.")
+    return found

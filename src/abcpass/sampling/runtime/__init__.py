@@ -1,0 +1,1 @@
+"""Running a method: the loop, its state, workers, checkpoints and shards."""

@@ -1,0 +1,257 @@
+"""The run loop: warm-up stages, then sampling until convergence or the end of a budget."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+from abcpass.errors import BudgetError
+from abcpass.sampling.adaptation.stages import Job, Method, StageResult, WarmupContext
+from abcpass.sampling.adaptation.tuning import Tuning
+from abcpass.sampling.batches import Arrays, join, stack
+from abcpass.sampling.checks.findings import after_warmup, before_warmup
+from abcpass.sampling.meter import Exhausted, Meter
+from abcpass.sampling.options import Options
+from abcpass.sampling.problem import Problem
+from abcpass.sampling.runtime.chain import Stretch, add_tallies, run_stretch
+from abcpass.sampling.runtime.checkpoint import Checkpoint
+from abcpass.sampling.runtime.state import RunState
+from abcpass.sampling.runtime.stopping import SWEEPS_TO_SEE_MODES, shortfall, split_labels
+from abcpass.sampling.runtime.workers import Workers
+from abcpass.sampling.seeds import generator
+
+# The work that an interruption can lose, beside the time since the last checkpoint.
+_SECONDS_A_STRETCH = 5.0
+_LEAST_DRAWS = 4
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`stop` is "converged", "modes", or the budget that ended: "time", "sweeps", "simulations"."""
+
+    state: RunState
+    stop: str
+    #: Diagnostics by parameter, where the last check of convergence has them already.
+    diagnostics: Arrays
+
+    @property
+    def tuning(self) -> Tuning:
+        return self.state.tuning or Tuning()
+
+
+class Run:
+    """Each step replaces `state` whole, so an interruption always finds it consistent."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        options: Options,
+        workers: Workers,
+        *,
+        seed: int,
+        checkpoint: Checkpoint | None = None,
+        show: Callable[[str], None] = lambda _: None,
+        joint: Tuning | None = None,
+    ):
+        self.problem, self.method, self.options, self._joint = problem, method, options, joint
+        self.workers, self.checkpoint, self.show = workers, checkpoint, show
+        stored = checkpoint.read() if checkpoint is not None else None
+        self.state = RunState(seed) if stored is None else RunState.unpack(stored)
+        self._deadline = time.time() + (options.max_time or math.inf)
+        self._simulations, self._failures = self.state.simulations, self.state.failures
+        self._sweep_seconds = self._sweep_simulations = math.inf
+        self._diagnostics: Arrays = {}
+        self._needed_sweeps = 0.0
+
+    def finish(self) -> Outcome:
+        """Run to the end. However it ends, the checkpoint holds the last finished step."""
+        saved, stop = self.state, None
+        try:
+            while stop is None:
+                stop = self._step()
+                if self.checkpoint is not None and self.checkpoint.is_due():
+                    saved = self.state
+                    self.checkpoint.write(*saved.pack())
+        except Exhausted as exhausted:
+            stop = str(exhausted)
+        finally:
+            if self.checkpoint is not None and saved is not self.state:
+                self.checkpoint.write(*self.state.pack())
+        state = replace(self.state, simulations=self._simulations, failures=self._failures)
+        if state.earlier is not None or _length(state.draws) < _LEAST_DRAWS:
+            raise BudgetError(
+                f"the budget on {stop} ended before there were any draws to keep; allow more"
+                + (", and it goes on from its checkpoint" if self.checkpoint else "")
+            )
+        return Outcome(state, stop, self._diagnostics)
+
+    def _step(self) -> str | None:
+        state, limit = self.state, self.options.max_sweeps or math.inf
+        if not state.frozen:
+            self.show(f"warm-up, stage {max(state.stage, 0) + 1}")
+            self._commit(self._sweep(state.goal) if state.sweeps < state.goal else self._plan())
+            return None
+        if state.sweeps < min(state.goal, limit):
+            self.show(f"sampling, sweep {state.sweeps}{self._outlook()}")
+            self._commit(self._sweep(int(min(state.goal, limit))))
+            return None
+        if state.sweeps >= SWEEPS_TO_SEE_MODES and split_labels(self.problem, state.draws):
+            return "modes"
+        factor, self._diagnostics = shortfall(
+            self.problem, state.draws, self.options.ess, self.workers.threads
+        )
+        if factor <= 1:
+            return "converged"
+        if state.sweeps >= limit:
+            return "sweeps"
+        self._needed_sweeps = factor * state.sweeps
+        self._commit(replace(state, goal=math.ceil(state.sweeps * min(factor + 0.03, 2))))
+        return None
+
+    def _outlook(self) -> str:
+        """From the last check of convergence, so that a long wait is no surprise."""
+        left = self._needed_sweeps - self.state.sweeps
+        if left <= 0:
+            return ""
+        minutes = left * self._sweep_seconds / 60
+        wait = f", or {minutes:,.0f} min more" if 2 <= minutes < math.inf else ""
+        return f" of about {self._needed_sweeps:.0f}{wait}"
+
+    def _commit(self, state: RunState) -> None:
+        self.state = replace(state, simulations=self._simulations, failures=self._failures)
+
+    def context(self, *place: int) -> WarmupContext:
+        """For work between sweeps. Its random numbers come from the seed and this place."""
+        batches, earlier = count(2), self.state.earlier
+        return WarmupContext(
+            self.problem,
+            self.options,
+            generator(self.state.seed, *place, 1),
+            lambda job, arguments: self._map(job, arguments, (*place, next(batches))),
+            self._joint,
+            earlier.draws if earlier is not None and _length(earlier.draws) > 1 else None,
+        )
+
+    def _plan(self) -> RunState:
+        before, stage, options = self.state, self.state.stage + 1, self.options
+        context, findings, last = self.context(stage), before.findings, None
+        if before.tuning is not None:
+            last = StageResult(before.tuning, before.chain_states(), before.draws, before.tallies)
+        elif options.checks:
+            findings = before_warmup(context)
+        plan = self.method.plan(context, last)
+        if plan.frozen and options.checks:
+            findings = after_warmup(context, findings, plan)
+        first_check = max(options.least_sweeps, options.ess // options.chains)
+        state = replace(
+            before,
+            stage=stage,
+            frozen=plan.frozen,
+            sweeps=0,
+            goal=first_check if plan.frozen else plan.sweeps,
+            warmup_sweeps=before.warmup_sweeps + before.sweeps,
+            warmup_simulations=self._simulations,
+            tuning=plan.tuning,
+            findings=findings,
+            states=stack(plan.states) if plan.states else {},
+            draws={},
+            tallies={},
+        )
+        return _resumed(state) if plan.frozen else state
+
+    def _sweep(self, goal: int) -> RunState:
+        """Advance all chains towards the goal, by as much as keeps the run responsive."""
+        before = self.state
+        assert before.tuning is not None
+        tuning, count = before.tuning, min(goal - before.sweeps, self._affordable_sweeps())
+        if before.frozen:
+            before = _make_room(before, self.options.capacity)
+            count = min(count, self.options.capacity * before.thinning - before.sweeps)
+        sweeps = range(before.sweeps, before.sweeps + count)
+        stretches = [
+            Stretch(
+                self.method,
+                tuning,
+                before.frozen,
+                state,
+                before.seed,
+                before.stage,
+                chain,
+                sweeps,
+                before.thinning,
+            )
+            for chain, state in enumerate(before.chain_states())
+        ]
+        began, spent = time.perf_counter(), self._simulations
+        done = self._map(run_stretch, stretches, ())
+        self._sweep_seconds = (time.perf_counter() - began) / count
+        self._sweep_simulations = (self._simulations - spent) / count
+        tallies = stack([part.tallies for part in done])
+        return replace(
+            before,
+            sweeps=sweeps.stop,
+            states=stack([part.state for part in done]),
+            draws=_append(before.draws, stack([part.draws for part in done])),
+            tallies=(add_tallies if before.frozen else _append)(before.tallies, tallies),
+        )
+
+    def _affordable_sweeps(self) -> int:
+        if self.options.max_simulations is not None:
+            # By count and not by the clock, so that the seed decides where this budget ends.
+            left = self.options.max_simulations - self._simulations
+            return int(min(max(1, left / (2 * self._sweep_simulations + 1)), 100))
+        seconds = min(_SECONDS_A_STRETCH, (self._deadline - time.time()) / 2)
+        return max(1, int(seconds / self._sweep_seconds))
+
+    def _map(self, job: Job, arguments: Sequence[Any], place: tuple[int, ...]) -> list[Any]:
+        left = (self.options.max_simulations or math.inf) - self._simulations
+        tasks = [
+            (job, own, generator(self.state.seed, *place, i), self._deadline, left / len(arguments))
+            for i, own in enumerate(arguments)
+        ]
+        done = list(self.workers.map(_metered, self.problem, tasks))
+        self._simulations += sum(simulations for _, simulations, _ in done)
+        self._failures += sum(failures for _, _, failures in done)
+        for result, _, _ in done:
+            if isinstance(result, Exhausted):
+                raise result
+        return [result for result, _, _ in done]
+
+
+def _metered(problem: Problem, task: tuple, cancelled: Any) -> tuple[Any, int, int]:
+    job, argument, rng, deadline, allowance = task
+    meter = Meter(deadline, allowance, cancelled=cancelled)
+    try:
+        result = job(problem, argument, rng, meter)
+    except Exhausted as exhausted:
+        result = exhausted
+    return result, meter.simulations, meter.failures
+
+
+def _length(draws: Arrays) -> int:
+    return next(iter(draws.values())).shape[1] if draws else 0
+
+
+def _append(earlier: Arrays, later: Arrays) -> Arrays:
+    return join([earlier, later], axis=1) if earlier else later
+
+
+def _resumed(state: RunState) -> RunState:
+    """At the end of warm-up, the chains of an earlier format go on where they stopped."""
+    earlier = state.earlier
+    if earlier is None or earlier.sweeps is None:
+        return replace(state, earlier=None)
+    return replace(state, earlier=None, **vars(earlier))
+
+
+def _make_room(state: RunState, capacity: int) -> RunState:
+    """Keep memory bounded: when the draws reach capacity, drop every other one."""
+    while state.sweeps >= capacity * state.thinning:
+        draws = {name: values[:, ::2].copy() for name, values in state.draws.items()}
+        state = replace(state, draws=draws, thinning=2 * state.thinning)
+    return state

@@ -1,0 +1,50 @@
+"""Slice sampling (Neal 2003) of a hyperparameter given its children, which needs no simulation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abcpass.model.priors import inner_quantile
+from abcpass.sampling.batches import Arrays
+from abcpass.sampling.meter import Meter
+from abcpass.sampling.problem import Problem
+
+_MOST_SHRINKS = 60
+
+
+@dataclass(frozen=True)
+class SliceUpdate:
+    """It works on the prior's quantile, where the first interval is (0, 1) and needs no tuning."""
+
+    problem: Problem
+    name: str
+
+    def __call__(
+        self, state: Arrays, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Arrays, Arrays]:
+        for index in np.ndindex(np.shape(state[self.name])):
+            state = self._slice(state, index, rng)
+        return state, {}
+
+    def log_likelihood(self, state: Arrays) -> float:
+        """The children's log density."""
+        problem, children = self.problem, self.problem.graph.children(self.name)
+        return sum(problem.prior(child, state).logpdf(state[child]).sum() for child in children)
+
+    def _slice(self, state: Arrays, index: tuple[int, ...], rng: np.random.Generator) -> Arrays:
+        prior, current = self.problem.prior(self.name, state), state[self.name]
+        here = prior.cdf(current)[index]
+        if prior.integer:
+            here -= rng.random() * np.exp(prior.logpdf(current))[index]
+        level = self.log_likelihood(state) - rng.standard_exponential()
+        low, high = 0.0, 1.0
+        for _ in range(_MOST_SHRINKS):
+            quantile = rng.uniform(low, high)
+            value = np.array(current, float)
+            value[index] = inner_quantile(prior, np.full(value.shape, quantile))[index]
+            if self.log_likelihood({**state, self.name: value}) > level:
+                return {**state, self.name: value}
+            low, high = (quantile, high) if quantile < here else (low, quantile)
+        return state
