@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from abcpass.sampling.runtime.checkpoint import Checkpoint
 from abcpass.sampling.runtime.workers import Workers
 from abcpass.wrightfisher.diagnostics.linkage import linkage
 from abcpass.wrightfisher.linked.calibration import SizeStatistic, calibrate
-from abcpass.wrightfisher.linked.chromosomes import CountsAlone, Fit
+from abcpass.wrightfisher.linked.counts_alone import Fit
 from abcpass.wrightfisher.linked.drift import DriftStatistic
 from abcpass.wrightfisher.linked.effects import Unit, centred
 from abcpass.wrightfisher.linked.signals import Mapping, Signal, SparsePrior, learned_scale
@@ -33,7 +34,7 @@ class Fitted:
 
     units: one for each signal. If none is listed, the likeliest locus stands in.
     size: None if ne is fixed.
-    inflation: of ne's variance by linkage, if that was estimated and not simulated.
+    is_linked: whether the simulations that calibrated ne had linkage.
     rough_ne: the estimate of ne before any simulation, or None if the data do not give one.
     """
 
@@ -41,7 +42,7 @@ class Fitted:
     units: list[list[Unit]]
     fit: Fit
     size: SizeStatistic | None
-    inflation: float | None
+    is_linked: bool
     rough_ne: float | None
 
 
@@ -61,8 +62,8 @@ def _make_units(_: None, task: Any, __: Any) -> list[Unit]:
 
 def _replicate(_: None, task: Any, __: Any) -> list[tuple[NDArray, NDArray]]:
     chromosome, effects, truths, is_linked, rng = task
-    replicate = type(chromosome).replicate if is_linked else CountsAlone.replicate
-    return [replicate(chromosome, effects, 1 / drift, noise, rng) for drift, noise in truths]
+    replicate = chromosome.replicate if is_linked else chromosome.replicate_unlinked
+    return [replicate(effects, 1 / drift, noise, rng) for drift, noise in truths]
 
 
 class Fitting:
@@ -106,12 +107,15 @@ class Fitting:
             fit = fit._replace(ne=1 / self._statistic(effects, self._bounds).pilot[0])
             mappings = self._mappings(fit, mappings)
         effects = self._effects(mappings, fit)
-        size = inflation = None
+        size, is_linked = None, True
         if is_fixed:
             statistic = self._statistic(effects, (1e-7, 1))
         else:
             statistic = self._statistic(effects, self._bounds)
-            size, inflation = self._calibrated(statistic, effects)
+            is_linked = all(
+                own.simulates_linkage(1 / statistic.pilot[0]) for own in study.chromosomes
+            )
+            size = self._calibrated(statistic, effects, is_linked)
             fit = fit._replace(
                 ne=float(np.clip(size.estimate, *extremes(study.ne))), noise=size.noise
             )
@@ -122,7 +126,7 @@ class Fitting:
             units=self._units(with_candidate(mappings), fit),
             fit=fit,
             size=size,
-            inflation=inflation,
+            is_linked=is_linked,
             rough_ne=1 / statistic.pilot[0] if statistic.is_informed else None,
         )
 
@@ -193,7 +197,7 @@ class Fitting:
 
     def _effects(self, mappings: list[Mapping], fit: Fit) -> list[NDArray]:
         """Each locus's s in the simulations that calibrate ne."""
-        if self.study.kind != "founders":
+        if self.study.kind == "sequences":
             return [own.p_selected * own.means for own in mappings]
         effects = [np.zeros(len(own.means)) for own in mappings]
         for own, mapping, units in zip(effects, mappings, self._units(mappings, fit), strict=True):
@@ -201,38 +205,38 @@ class Fitting:
         return effects
 
     def _calibrated(
-        self, statistic: DriftStatistic, effects: list[NDArray]
-    ) -> tuple[SizeStatistic, float | None]:
+        self, statistic: DriftStatistic, effects: list[NDArray], is_linked: bool
+    ) -> SizeStatistic:
         study, chromosomes = self.study, self.study.chromosomes
-        is_linked = all(own.simulates_linkage(1 / statistic.pilot[0]) for own in chromosomes)
-        inflation = None
-        if not is_linked:
-            markers = np.concatenate([own.rows[own.markers] for own in chromosomes])
-            inflation = (linkage(study.experiment.take(markers)) or {}).get("inflation", 1.0)
 
-        def simulate(truths: list[tuple[float, float]]) -> NDArray:
+        def experiments(truths: list[tuple[float, float]]) -> Iterator[list[NDArray]]:
             self._calls += 1
             self._report(f"simulating {len(truths)} experiments for ne")
+            key = (self.seed, _CALIBRATION, self._calls)
             tasks = (
-                (
-                    own,
-                    effects[i],
-                    truths,
-                    is_linked,
-                    _generator(self.seed, _CALIBRATION, self._calls, i),
-                )
-                for i, own in enumerate(chromosomes)
+                (own, effects[number], truths, is_linked, _generator(*key, number))
+                for number, own in enumerate(chromosomes)
             )
-            experiments = zip(*self.workers.map(_replicate, None, tasks), strict=True)
-            return np.array(
-                [statistic(*map(np.vstack, zip(*own, strict=True))) for own in experiments]
-            )
+            for parts in zip(*self.workers.map(_replicate, None, tasks), strict=True):
+                yield [np.vstack(own) for own in zip(*parts, strict=True)]
 
-        observed = statistic(self._counts, self._expected(effects))
-        size = calibrate(
-            observed, statistic.pilot, simulate, self._bounds, study.learns_noise, inflation or 1.0
+        inflation = 1.0
+        if study.kind == "counts" or not is_linked:
+            # The data may have more linkage than simulations without their haplotypes.
+            markers = study.experiment.take(
+                np.concatenate([x.rows[x.markers] for x in chromosomes])
+            )
+            simulated = (replace(markers, counts=x) for x, _ in experiments([statistic.pilot] * 5))
+            seen, *made = [(linkage(x) or {}).get("inflation", 1) for x in (markers, *simulated)]
+            inflation = max(seen / np.median(made), 1.0)
+        return calibrate(
+            statistic(self._counts, self._expected(effects)),
+            statistic.pilot,
+            lambda truths: np.array([statistic(*own) for own in experiments(truths)]),
+            self._bounds,
+            study.learns_noise,
+            inflation,
         )
-        return size, inflation
 
 
 def with_candidate(mappings: list[Mapping]) -> list[Mapping]:

@@ -7,6 +7,8 @@ regressed on those of the leads found so far, and it becomes a lead if a trend o
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +16,7 @@ from abcpass.wrightfisher.linked.innovations import Innovations
 from abcpass.wrightfisher.linked.schedule import Schedule
 from abcpass.wrightfisher.linked.signals import LISTED, Mapping, Signal, SparsePrior
 
-_MOST_LEADS, _MOST_PASSES = 40, 4
+_MOST_LEADS, _MOST_PASSES, _LOCI_AT_ONCE = 40, 3, 2000
 # The prior sd of the share of a lead's steps that a neighbour starts out repeating.
 _SHARE_SD = 0.5
 # Leads that keep less than this of their hold on a locus are left out of its regression.
@@ -22,15 +24,24 @@ _LEAST_HOLD = 0.01
 # Only loci with at least this share of the lead's signal can be in its credible set.
 _LEAST_PULL = 0.3
 _NOISE_DRAWS = 200
-TEMPER = 1.0
+# The relative error of the pull that a regression on a lead's steps gives.
+_PULL_ERROR = 0.15
+
+
+class _Conditional(NamedTuple):
+    """For an effect at each locus, given some leads. `pulls` is as in `Mapping`."""
+
+    log_factors: NDArray
+    means: NDArray
+    variances: NDArray
+    pulls: NDArray
 
 
 class _Regression:
-    def __init__(
-        self, found: Innovations, morgans: NDArray, schedule: Schedule, prior: SparsePrior
-    ):
-        self.found, self.morgans, self.ridge = found, morgans, prior.scale**-2
+    def __init__(self, found: Innovations, morgans: NDArray, schedule: Schedule, scale: float):
+        self.found, self.morgans, self.ridge = found, morgans, scale**-2
         self.ages = schedule.age + schedule.times - schedule.spans / 2
+        self.earliest = self.ages[schedule.spans > 0].min()
         self.weights = np.divide(1, found.sds, out=np.zeros_like(found.sds), where=found.sds > 0)
 
     def steps(self, lead: int) -> NDArray:
@@ -39,34 +50,62 @@ class _Regression:
         trend = levers * (levers @ misses) / (levers @ levers + self.ridge)
         return sds * (trend + drift_shares * (misses - trend))
 
-    def given(self, leads: list[int]) -> tuple[NDArray, NDArray, NDArray]:
-        """Each locus's score and information for s, and its pull from each lead."""
-        misses, levers = self.found.misses.copy(), self.found.levers.copy()
-        pulls = np.zeros((len(leads), len(misses)))
-        for rows in np.array_split(np.arange(len(misses)), -(-len(misses) // 2000) if leads else 1):
+    def given(self, leads: list[int]) -> _Conditional:
+        own = self.found.levers
+        misses, levers, pulls = (
+            self.found.misses.copy(),
+            own.copy(),
+            np.zeros((len(leads), len(own))),
+        )
+        steps = np.array([self.steps(lead) for lead in leads])
+        for first in range(0, len(own) if leads else 0, _LOCI_AT_ONCE):
+            rows = slice(first, first + _LOCI_AT_ONCE)
             distances = np.abs(self.morgans[rows, None] - self.morgans[leads])
-            near = np.flatnonzero(
-                np.exp(-distances.min(axis=0) * self.ages[1:].min()) > _LEAST_HOLD
+            near = np.flatnonzero(np.exp(-distances.min(axis=0) * self.earliest) > _LEAST_HOLD)
+            x = (
+                np.exp(-distances[:, near, None] * self.ages)
+                * steps[near]
+                * self.weights[rows, None]
             )
-            if not len(near):
-                continue
-            steps = np.array([self.steps(leads[i]) for i in near])
-            x = np.exp(-distances[:, near, None] * self.ages) * steps * self.weights[rows, None]
             gram = x @ x.mT + np.eye(len(near)) / _SHARE_SD**2
             shares = np.linalg.solve(gram, x @ np.stack([misses[rows], levers[rows]], axis=2))
-            pulls[np.ix_(near, rows)] = (shares[..., 0] * (x @ levers[rows, :, None])[..., 0]).T
+            pulls[near, rows] = (shares[..., 0] * (x @ own[rows, :, None])[..., 0]).T
             explained = x.mT @ shares
             misses[rows] -= explained[..., 0]
             levers[rows] -= explained[..., 1]
-        own = self.found.levers
         pulls /= np.sqrt(np.maximum(self.found.information, 1e-300))
-        return (own * misses).sum(axis=1), (own * levers).sum(axis=1), pulls
-
-    def log_factors(self, leads: list[int]) -> NDArray:
-        scores, information, _ = self.given(leads)
-        logs = (scores**2 / (information + self.ridge) - np.log1p(information / self.ridge)) / 2
+        doubt = 1 + _PULL_ERROR**2 * (pulls**2).sum(axis=0)
+        scores, information = ((own * x).sum(axis=1) / doubt for x in (misses, levers))
+        variances = 1 / (information + self.ridge)
+        logs = (scores**2 * variances + np.log(variances * self.ridge)) / 2
         logs[leads] = -np.inf
-        return logs
+        return _Conditional(logs, scores * variances, variances, pulls)
+
+
+def _leads(model: _Regression, prior: SparsePrior) -> list[int]:
+    """Add the likeliest locus while one more target is probable; then choose each lead again."""
+    leads: list[int] = []
+
+    def best(others: list[int]) -> list[int]:
+        logs = model.given(others).log_factors
+        return [int(logs.argmax())] if _p_target(logs, prior, len(others)) >= LISTED else []
+
+    while len(leads) < min(_MOST_LEADS, len(model.morgans)) and (found := best(leads)):
+        leads += found
+    for _ in range(_MOST_PASSES):
+        before = set(leads)
+        for lead in list(leads):
+            leads.remove(lead)
+            leads += best(leads)
+        if set(leads) == before:
+            break
+    return leads
+
+
+def _p_target(log_factors: NDArray, prior: SparsePrior, others: int) -> float:
+    from scipy.special import expit, logsumexp
+
+    return float(expit(logsumexp(log_factors) + np.log(prior.odds(others))))
 
 
 def group_loci(
@@ -76,52 +115,43 @@ def group_loci(
     prior: SparsePrior,
     rng: np.random.Generator,
 ) -> Mapping:
-    from scipy.special import expit, logsumexp
+    from scipy.special import softmax
 
-    model, leads = _Regression(found, morgans, schedule, prior), list[int]()
-    logs = model.log_factors(leads)
-    while len(leads) < min(_MOST_LEADS, len(logs)):
-        if expit(logsumexp(logs) + np.log(prior.odds(len(leads)))) < LISTED:
-            break
-        leads.append(int(logs.argmax()))
-        logs = model.log_factors(leads)
-    scores, information, pulls = model.given(leads)
-    variances = 1 / (information + model.ridge)
-    p_selected, means = expit(logs + np.log(prior.odds(len(leads)))), scores * variances
-    p_selected /= max(p_selected.sum(), 1)
-    signals, kept = [], []
+    model = _Regression(found, morgans, schedule, prior.scale)
+    leads = _leads(model, prior)
+    logs, means, variances, pulls = model.given(leads)
+    p_selected, signals = np.zeros(len(logs)), []
+    if len(leads) < len(logs):
+        p_selected = softmax(logs) * _p_target(logs, prior, len(leads))
+    # A locus can be in one credible set only: that of the lead that moves it the most.
+    owners = np.abs(pulls).argmax(axis=0) if leads else np.zeros(len(logs), int)
+    owners[leads] = np.arange(len(leads))
     for place, lead in enumerate(leads):
-        scores, information, _ = model.given(leads[:place])
-        own = 1 / (information + model.ridge)
-        chances = _chances(found, scores * np.sqrt(own), own, pulls[place], lead, rng)
-        chances[leads[:place] + leads[place + 1 :]] = 0
-        total = logsumexp(model.log_factors(leads[:place])) + np.log(prior.odds(place))
-        chances *= expit(total) / chances.sum()
+        own = model.given(leads[:place] + leads[place + 1 :])
+        is_near = np.abs(pulls[place]) >= _LEAST_PULL * abs(pulls[place, lead])
+        rows, chances = np.flatnonzero(is_near & (owners == place)), np.zeros(len(logs))
+        chances[rows] = _chances(found, own, rows, rng)
+        chances *= _p_target(own.log_factors[rows], prior, len(leads) - 1)
         signals.append(Signal.of(chances))
-        kept.append(place)
         better = chances > p_selected
-        p_selected[better], means[better] = chances[better], (scores * own)[better]
-        variances[better] = own[better]
+        better[signals[-1].members] = True
+        p_selected[better], means[better] = chances[better], own.means[better]
+        variances[better] = own.variances[better]
     return Mapping(signals, p_selected, means, np.sqrt(variances), pulls, found.information)
 
 
 def _chances(
-    found: Innovations,
-    deviates: NDArray,
-    variances: NDArray,
-    pulls: NDArray,
-    lead: int,
-    rng: np.random.Generator,
+    found: Innovations, own: _Conditional, rows: NDArray, rng: np.random.Generator
 ) -> NDArray:
-    """Each locus's probability of being the target behind this lead."""
-    rows = np.union1d(np.flatnonzero(np.abs(pulls) >= _LEAST_PULL * abs(pulls[lead])), lead)
-    levers = found.levers[rows] ** 2
-    noise = TEMPER * np.sqrt(
-        (levers * (1 - found.drift_shares[rows]) ** 2).sum(axis=1) / levers.sum(axis=1)
-    )
-    shaken = deviates[rows] + noise * rng.standard_normal((_NOISE_DRAWS, len(rows)))
-    logs = (shaken**2 + np.log(variances[rows])) / 2
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    chances = np.zeros(len(deviates))
-    chances[rows] = (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0)
-    return chances
+    """The probability of each of these loci being the one target among them.
+
+    Without sampling noise it would be proportional to the Bayes factor (Maller et al. 2012). That
+    noise can put a hitchhiker first, so the factors are averaged over fresh noise.
+    """
+    from scipy.special import softmax
+
+    weights, variances = found.levers[rows] ** 2, own.variances[rows]
+    noise = (weights * (1 - found.drift_shares[rows])).sum(axis=1)
+    noise = np.sqrt(noise / np.maximum(weights.sum(axis=1), 1e-300))
+    shaken = rng.normal(own.means[rows] / np.sqrt(variances), noise, (_NOISE_DRAWS, len(rows)))
+    return softmax((shaken**2 + np.log(variances)) / 2, axis=1).mean(axis=0)

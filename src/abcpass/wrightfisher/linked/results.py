@@ -197,14 +197,14 @@ def _limits(study: Study, fitted: Fitted) -> list[str]:
     if study.kind == "counts":
         said.append(
             "Without haplotypes, targets close to each other merge into one signal, so read each "
-            "signal as a region. Each lead was simulated alone: its s is not corrected for "
-            "interference between targets."
+            "signal as a region. ne was calibrated on made-up haplotypes."
         )
-    if fitted.inflation is not None:
+    if study.kind != "founders":
+        said.append("Each lead was simulated alone; only the linear model allows for the others.")
+    if not fitted.is_linked:
         said.append(
-            "ne was calibrated on unlinked loci, and its variance multiplied by "
-            f"{fitted.inflation:.1f} for linkage. Sweeps add drift at linked loci, so ne is too "
-            "low if they cover much of the data."
+            "The population is too large to simulate whole, so ne was calibrated on unlinked loci. "
+            "Sweeps add drift at linked loci, so it is too low if they cover much of the data."
         )
     if study.kind == "sequences" and study.options["mutation_rate"] is None:
         said.append("The mutation rate was estimated roughly; give --mutation-rate if you know it.")
@@ -238,6 +238,7 @@ def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
         | {
             "units": list(loci)[1:],
             "sampled_targets": columns["units"],
+            "targets": list(_TARGET_COLUMNS),
             "parameters": [*FIGURES, "flags"],
         },
         "linked": {

@@ -88,6 +88,12 @@ def draw_reads(
     return rng.binomial(depths, chances)
 
 
+def distinct(haplotypes: NDArray, shares: NDArray) -> tuple[NDArray[np.uint8], NDArray]:
+    """Each haplotype once, with the shares of its copies summed."""
+    kinds, which = np.unique(haplotypes.astype(np.uint8), axis=0, return_inverse=True)
+    return kinds, np.array([np.bincount(which, own, len(kinds)) for own in shares])
+
+
 def _packed(haplotypes: NDArray) -> NDArray[np.uint64]:
     padded = np.zeros((len(haplotypes), -(-haplotypes.shape[1] // 64) * 64), np.uint8)
     padded[:, : haplotypes.shape[1]] = haplotypes
