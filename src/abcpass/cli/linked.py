@@ -48,7 +48,6 @@ def run(arguments: argparse.Namespace) -> None:
     from abcpass.results.tables import write_table
     from abcpass.wrightfisher.formats.numbers import is_number
     from abcpass.wrightfisher.linked.inference import run_study
-    from abcpass.wrightfisher.linked.results import targets_of
     from abcpass.wrightfisher.linked.study import prepare
 
     refuse_overwriting(arguments)
@@ -59,16 +58,14 @@ def run(arguments: argparse.Namespace) -> None:
     others = filter(None, [arguments.sizes, founders, genetic_map])
     with run_folder(arguments, [*reading.input_files(arguments), *others]) as control:
         result = run_study(study, **control)
-        write_table(targets_of(result), Path(arguments.out) / "targets.tsv")
+        write_table(result.targets, Path(arguments.out) / "targets.tsv")
         write_result(result, arguments, "loci.tsv")
     _print_summary(result, study.notes)
     print_ending(result, arguments)
 
 
 def _print_summary(result: Result, notes: list[str]) -> None:
-    from abcpass.wrightfisher.linked.results import targets_of
-
-    about, targets = result.info["linked"], targets_of(result)
+    about, targets = result.info["linked"], result.targets
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in about["left_out"].items())
     used = "{used:,} of {read:,} loci used".format(**about["loci"])
     print(used + (f"; left out: {left_out}" if left_out else ""), *notes, "", sep="\n")

@@ -15,7 +15,7 @@ class Signals:
     def __init__(self, result: Result):
         data = result.groups["observed_data"]
         self.about, self.loci = result.info["linked"], result.units
-        self.targets = result.groups["targets"].to_dataframe()
+        self.targets = result.targets
         self.experiment = Experiment(
             loci=data["locus"].values.astype(object),
             replicates=data["replicate"].values.astype(object),

@@ -64,6 +64,11 @@ class Result:
         """One row for each unit of the plate, such as a locus; empty without a plate."""
         return self._table("units")
 
+    @property
+    def targets(self) -> pd.DataFrame:
+        """One row for each signal among linked loci, as in `targets.tsv`; empty in other runs."""
+        return self._table("targets")
+
     def _table(self, group: str) -> pd.DataFrame:
         import pandas as pd
 

@@ -7,14 +7,14 @@ dozen simulations fix both, and the sampler then draws the statistic in place of
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 _PILOTS, _AT_EACH_END = 10, 25
 # In sds of the statistic: where the simulations are made, and beyond which ne is ruled out.
-_REACH, _PLAUSIBLE = 3.0, 6.0
+_REACH, _PLAUSIBLE, _BEYOND_PRIOR = 3.0, 6.0, 1.0
 # The prior of unknown noise: none, or that of a pool of 10 to 1,000 gene copies.
 _NOISES = np.append(0, np.geomspace(1e-3, 0.1, 400))
 _NOISE_PRIOR = np.append(0.5, np.full(400, 0.5 / 400))
@@ -33,7 +33,7 @@ class SizeStatistic:
     observed: float
     noise: float
 
-    def _mean(self, drift: NDArray) -> NDArray:
+    def mean(self, drift: NDArray) -> NDArray:
         return self.means[0] + (drift - self.drifts[0]) * np.diff(self.means) / np.diff(self.drifts)
 
     def _inverse(self, statistic: NDArray) -> NDArray:
@@ -57,7 +57,7 @@ class SizeStatistic:
     def draw(self, ne: NDArray, parts: int, rng: np.random.Generator) -> NDArray:
         """One of so many independent parts of the statistic, for each ne."""
         sds = np.interp(1 / ne, self.drifts, self.sds)
-        return (self._mean(1 / ne) + sds * np.sqrt(parts) * rng.standard_normal(len(ne))) / parts
+        return (self.mean(1 / ne) + sds * np.sqrt(parts) * rng.standard_normal(len(ne))) / parts
 
 
 def calibrate(
@@ -102,10 +102,13 @@ def calibrate(
         variance += slope**2 * (weights @ (misses - miss) ** 2 - covariance[1, 1])
     # A slope far under 1 is the simulations' chance, where the data say little.
     middle, half = means[:, 0].mean(), max(np.diff(means[:, 0])[0], 0.3 * np.ptp(drifts)) / 2
-    return SizeStatistic(
+    size = SizeStatistic(
         drifts=drifts,
         means=(middle + half * np.array([-1, 1])) / drifts[1],
         sds=np.sqrt(variance * sizes) / drifts[1],
         observed=float(statistic / drifts[1]),
         noise=float(noise),
     )
+    # Beyond what the prior reaches, the posterior presses on its bound, and the run says so.
+    least, most = size.mean(np.array(bounds)) + _BEYOND_PRIOR * size.sds * [-1, 1]
+    return replace(size, observed=float(np.clip(size.observed, least, most)))

@@ -13,6 +13,8 @@ from abcpass.wrightfisher.linked.schedule import Schedule
 # A step counts if it starts with this minor frequency: rarer alleles drift far from normally.
 _COMMON = 0.05
 _STEP = 0.02
+# In sds of an estimate from independent loci.
+_FAR = 8
 
 
 def trend_groups(schedule: Schedule) -> NDArray[np.intp]:
@@ -117,6 +119,15 @@ class DriftStatistic:
     def is_informed(self) -> bool:
         assert self.curvature is not None
         return bool(np.linalg.eigvalsh(self.curvature)[0] > 1e-7)
+
+    @property
+    def largest_ne(self) -> float:
+        """A bound far enough out to hold despite linkage; infinite if the data give none."""
+        if self.curvature is None or not self.is_informed:
+            return np.inf
+        sd = np.sqrt(2 * np.linalg.inv(self.curvature)[0, 0]) * self._steps()[0, 0]
+        least = self.pilot[0] - _FAR * sd
+        return 1 / least if least > 0 else np.inf
 
     def __call__(self, counts: NDArray, expected: NDArray | None = None) -> NDArray:
         """One Newton step from the pilot. Unlike the best fit it is linear, and has no bounds."""

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from abcpass.wrightfisher.linked.innovations import innovations
 from abcpass.wrightfisher.linked.schedule import Schedule
 from abcpass.wrightfisher.linked.sequence_model import (
-    TIMING_ERROR,
     mutation_flux,
     steps_of,
     trapezoid,
@@ -52,6 +51,7 @@ class FromSequences:
 
     schedule: Schedule
     sizes: NDArray
+    least_variance: float
     drift: float
     mutation_rate: float
     sd: float
@@ -64,11 +64,8 @@ class FromSequences:
         swept = steps**2 * schedule.spans / 6
         summed = spread @ times + swept.sum(axis=1)
         change = steps.sum(axis=1) - self.mutation_rate * flux
-        squared = (change / np.maximum(summed, 1e-9)) ** 2
         variance = self.drift * summed + spread @ (ends / self.sizes)
-        variance += squared * (spread**2 @ (times**2 / self.sizes))
-        variance += squared * TIMING_ERROR**2 * (swept**2).sum(axis=1)
         # Where the allele never rose, the simulation says nothing, and the error is plain noise.
-        floor = (ends / (2 * self.sizes) ** 2).sum() + (self.mutation_rate * flux) ** 2
+        floor = self.least_variance + (self.mutation_rate * flux) ** 2
         error = change - s * summed / ploidy + np.sqrt(floor) * rng.standard_normal(len(s))
         return s + self.sd * error / np.sqrt(variance + floor)

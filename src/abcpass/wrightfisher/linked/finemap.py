@@ -41,6 +41,10 @@ class _Conditional(NamedTuple):
     means: NDArray
     variances: NDArray
 
+    @property
+    def moments(self) -> NDArray:
+        return np.array([np.ones(len(self.means)), self.means, self.means**2 + self.variances])
+
 
 class _Search:
     def __init__(self, model: LinearModel, prior: SparsePrior):
@@ -97,21 +101,34 @@ class _Search:
 
 
 def fine_map(model: LinearModel, prior: SparsePrior, rng: np.random.Generator) -> Mapping:
+    from scipy.special import expit, softmax
+
     search, size = _Search(model, prior), len(model.scores)
     visited = Counter(search.visit(rng))
     anchors = sorted(max(visited, key=search.log_posterior))
     likeness = np.array([search.correlations(anchor) for anchor in anchors]).reshape(-1, size)
-    moments, chances = np.zeros((3, size)), np.zeros((len(anchors), size))
+    # Both estimate each locus's probability of an effect, times the effect's powers 0 to 2. To ask
+    # where an effect lies is precise among loci that look alike; to ask whether one locus has an
+    # effect is precise for those that seldom do.
+    where, whether = np.zeros((2, 3, size))
+    chances = np.zeros((len(anchors), size))
     for loci, visits in visited.items():
-        owners = _owners(sorted(loci), likeness)
-        for locus in (*loci, None):
-            others = loci - {locus}
-            own, slots = search.given(others), 1 if locus is not None else search.slots - len(loci)
-            weights = search.chances(others)[:-1] * slots * visits / visited.total() if slots else 0
-            moments += weights * np.array([np.ones(size), own.means, own.means**2 + own.variances])
-            if locus is not None and locus in owners:
+        share, owners = visits / visited.total(), _owners(sorted(loci), likeness)
+        own = search.given(loci)
+        each = expit(own.log_factors + np.log(prior.odds(len(loci)))) * own.moments
+        for locus in loci:
+            own = search.given(loci - {locus})
+            log_odds = own.log_factors[locus] + np.log(prior.odds(len(loci) - 1))
+            moments, weights = own.moments, share * softmax(own.log_factors)
+            each[:, locus] = expit(log_odds) * moments[:, locus]
+            where += weights * moments
+            if locus in owners:
                 chances[owners[locus]] += weights * (likeness[owners[locus]] >= _LEAST_CORRELATION)
+        whether += share * each
     signals = [Signal.of(own) for own in chances if own.sum() >= LISTED]
+    moments = whether
+    for signal in signals:
+        moments[:, signal.members] = where[:, signal.members]
     moments[0] = np.maximum(moments[0], 1e-300)
     means = moments[1] / moments[0]
     sds = np.sqrt(np.maximum(moments[2] / moments[0] - means**2, 1e-18))

@@ -35,7 +35,7 @@ class Fitted:
     units: one for each signal. If none is listed, the likeliest locus stands in.
     size: None if ne is fixed.
     is_linked: whether the simulations that calibrated ne had linkage.
-    rough_ne: the estimate of ne before any simulation, or None if the data do not give one.
+    largest_ne: a rough upper bound, from before any simulation.
     """
 
     mappings: list[Mapping]
@@ -43,7 +43,7 @@ class Fitted:
     fit: Fit
     size: SizeStatistic | None
     is_linked: bool
-    rough_ne: float | None
+    largest_ne: float
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:
@@ -100,9 +100,11 @@ class Fitting:
             )
         prior = SparsePrior(study.loci, may_be_dense=study.kind == "sequences")
         fit = Fit(1 / statistic.pilot[0], statistic.pilot[1], prior)
-        mappings = self._mappings(fit, None)
         if study.kind == "sequences":
             # Few haplotypes carry all alleles, so ne is far too low until selection is taken out.
+            fit = fit._replace(ne=max(fit.ne, float(np.prod(self._bounds) ** -0.5)))
+        mappings = self._mappings(fit, None)
+        if study.kind == "sequences":
             effects = [own.p_selected * own.means for own in mappings]
             fit = fit._replace(ne=1 / self._statistic(effects, self._bounds).pilot[0])
             mappings = self._mappings(fit, mappings)
@@ -127,7 +129,7 @@ class Fitting:
             fit=fit,
             size=size,
             is_linked=is_linked,
-            rough_ne=1 / statistic.pilot[0] if statistic.is_informed else None,
+            largest_ne=statistic.largest_ne,
         )
 
     def _statistic(self, effects: list[NDArray], bounds: tuple[float, float]) -> DriftStatistic:

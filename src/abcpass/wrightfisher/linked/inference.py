@@ -93,7 +93,7 @@ def infer_linked(
     Returns
     -------
     Result
-        `units` is `loci.tsv`, and `groups["targets"]` is `targets.tsv`. The posterior has ne, and
+        `units` is `loci.tsv`, and `targets` is `targets.tsv`. The posterior has ne, and
         s for each target.
     """
     study = prepare(

@@ -17,10 +17,11 @@ from abcpass.wrightfisher.linked.study import Study
 from abcpass.wrightfisher.results import q_values
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
 _STRONG = 10
+# The ratio of the ends of ne's interval from which the run warns.
+_VAGUE = 10
 #: A locus rides on a signal that moves it by this many sds of drift and sampling.
 RIDING = 2.0
 _TARGET_COLUMNS = (
@@ -28,11 +29,6 @@ _TARGET_COLUMNS = (
     *("allele", "hitchhikers", "ess", "rhat", "flags"),
 )
 _LOCUS_FIGURES = (*(f"s_{figure}" for figure in FIGURES[:5]), "p_positive", "p_strong")
-
-
-def targets_of(result: Result) -> pd.DataFrame:
-    """The table `targets.tsv`."""
-    return result.groups["targets"].to_dataframe()[list(_TARGET_COLUMNS)]
 
 
 def _dataset(table: dict[str, Any], index: str) -> xr.Dataset:
@@ -226,10 +222,15 @@ def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
         for name in ("posterior", "prior"):
             groups[name] = groups[name].assign(log10_ne=np.log10(groups[name]["ne"]))
     warnings = [*study.warnings, *sampled.warnings]
-    if ne is not None and fitted.rough_ne is not None and fitted.rough_ne < ne / 2:
+    if ne is not None and fitted.largest_ne < ne / 2:
         warnings.append(
-            f"The loci drift as if ne were about {fitted.rough_ne:,.0f}, not the given {ne:,g}. If "
-            "that is so, some signals are false: run again without --ne."
+            f"The loci drift as if ne were under {fitted.largest_ne:,.0f}, not the given {ne:,g}. "
+            "If that is so, some signals are false: run again without --ne."
+        )
+    if ne is None and (own := sampled.parameters.loc["ne"])["upper"] > _VAGUE * own["lower"]:
+        warnings.append(
+            f"The data say little of ne, so signals were sought at a low {fitted.fit.ne:,.0f}. "
+            "If you know that it is larger, give --ne: more may be found."
         )
     columns = sampled.info["columns"]
     info = sampled.info | {

@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 from abcpass.wrightfisher.linked.schedule import Schedule
 
 _REFITS = 2
-_UNSEEN = 2.0
-# When a sweep happened within an interval is unknown. This is the error of its share of A.
-TIMING_ERROR = 0.5
+_UNSEEN, _LEAST_THETA = 2.0, 0.01
 
 
 class Sampled(NamedTuple):
@@ -37,6 +35,16 @@ class Sampled(NamedTuple):
     def frequencies(self) -> NDArray:
         """By (sample, locus)."""
         return self.shares @ self.haplotypes
+
+    @property
+    def least_variances(self) -> NDArray:
+        """For each sample, the mean squared frequency of an allele that it lacks.
+
+        That is theta / (n (n + 1)) in a neutral spectrum; the heterozygosity stands for theta.
+        """
+        x, sizes = self.frequencies, self.sizes
+        theta = sizes @ (2 * x * (1 - x)).mean(axis=1) / max((sizes - 1).sum(), 1)
+        return max(theta, _LEAST_THETA) / (sizes * (sizes + 1))
 
     def pairs(self, loci: NDArray) -> NDArray:
         """The frequency of each allele with each of these, by (sample, locus, one of these)."""
@@ -103,16 +111,17 @@ class SequenceModel:
         # Rare alleles come and go unseen, so each is taken to have been sampled a few times more.
         unseen = np.mean(times / sizes)
         summed += _UNSEEN * unseen * identity
-        # An allele that a sample lacks may still have a frequency of about half a sequence.
-        known = drift * summed + identity * (ends / (2 * sizes) ** 2).sum()
+        known = drift * summed + identity * (ends @ sampled.least_variances)
         slopes, rough = summed / schedule.ploidy, np.zeros(len(change))
         for _ in range(1 + _REFITS):
-            # A is itself estimated from samples, with an error that grows with fitness's variance.
+            # A is estimated from samples, with an error that grows with the variance of fitness.
+            # The part that only rescales a sample's response is left to simulation: it would make
+            # the fastest sweep look doubtful, although it is no error at all if s is 0.
             fitness = sampled.haplotypes @ rough
-            spread = sampled.shares @ fitness**2 - (sampled.shares @ fitness) ** 2
-            timing = TIMING_ERROR * schedule.spans / 6 * (steps @ rough)
-            noise = known + sampled.covariance((ends + times**2 * spread) / sizes)
-            noise += (steps.T * timing**2) @ steps + _UNSEEN * np.diag((rough * unseen) ** 2)
+            centred = sampled.shares * (fitness - (sampled.shares @ fitness)[:, None])
+            responses, weights = centred @ sampled.haplotypes, times**2 / sizes
+            noise = known + sampled.covariance(ends / sizes + weights * (centred @ fitness))
+            noise -= (responses.T * weights) @ responses
             weighted = cho_solve(cho_factor(noise), slopes)
             self.scores, self.matrix = change @ weighted, slopes @ weighted
             rough = (

@@ -48,12 +48,12 @@ class Sequenced(CountsAlone):
 
     def units(self, mapping: Mapping, fit: Fit, rng: np.random.Generator) -> list[Unit]:
         """Each lead on its own; the linear model allows for the others."""
-        units = []
+        units, sizes, drift = [], self.sampled.sizes, self._drift(fit)
+        least = float(self.schedule.ends @ self.sampled.least_variances)
         for number, lead in enumerate(mapping.leads):
             # The sampler applies the prior, so its pull is taken out of the estimate.
             kept = max(1 - (mapping.sds[lead] / fit.prior.scale) ** 2, 0.1)
             mean, sd = mapping.means[lead] / kept, mapping.sds[lead] / np.sqrt(kept)
-            sizes, drift = self.sampled.sizes, self._drift(fit)
             units.append(
                 Unit(
                     chromosome=self._start(np.array([lead]), np.zeros(1, np.intp), rng),
@@ -61,7 +61,9 @@ class Sequenced(CountsAlone):
                     copies=self.copies,
                     signals=np.array([number]),
                     means=np.array([mean]),
-                    estimate=FromSequences(self.schedule, sizes, drift, self._rate, float(sd)),
+                    estimate=FromSequences(
+                        self.schedule, sizes, least, drift, self._rate, float(sd)
+                    ),
                     observed=float(mean),
                 )
             )
