@@ -100,8 +100,8 @@ def coverage(count):
         found = signals[signals["kind"] == kind]
         holds, covers = found["holds"].mean(), found["covers"].mean()
         print(
-            f"{kind}: {found['holds'].sum()} of {own['targets'].sum()} targets found; median set of "
-            f"{found['members'].median():.0f} SNPs over {found['span'].median() / 1e3:.0f} kb"
+            f"{kind}: {found['holds'].sum()} of {own['targets'].sum()} targets found; median "
+            f"set of {found['members'].median():.0f} SNPs over {found['span'].median() / 1e3:.0f} kb"
         )
         yield f"{kind}: {holds:.0%} of {len(found)} credible sets hold a target", holds >= 0.85
         yield f"{kind}: {covers:.0%} of those sets' intervals cover s", covers >= 0.85
@@ -154,7 +154,7 @@ def _rank(sets):
         sizes.append(ne["lower"] <= 1000 <= ne["upper"])
     good, bad, mpl_good, mpl_bad = np.mean(areas, axis=0)
     print(
-        f"{sum(covered)} of {len(covered)} leads' intervals cover s, {sum(sizes)} of {len(sizes)} ne"
+        f"{sum(covered)} of {len(covered)} intervals cover s, and {sum(sizes)} of {len(sizes)} ne"
     )
     yield f"area for beneficial sites {good:.3f}, MPL {mpl_good:.3f}", good >= mpl_good
     yield f"area for deleterious sites {bad:.3f}, MPL {mpl_bad:.3f}", bad >= mpl_bad
