@@ -101,7 +101,7 @@ def coverage(count):
         holds, covers = found["holds"].mean(), found["covers"].mean()
         print(
             f"{kind}: {found['holds'].sum()} of {own['targets'].sum()} targets found; median "
-            f"set of {found['members'].median():.0f} SNPs over {found['span'].median() / 1e3:.0f} kb"
+            f"set of {found['members'].median():.0f} SNPs, {found['span'].median() / 1e3:.0f} kb"
         )
         yield f"{kind}: {holds:.0%} of {len(found)} credible sets hold a target", holds >= 0.85
         yield f"{kind}: {covers:.0%} of those sets' intervals cover s", covers >= 0.85
