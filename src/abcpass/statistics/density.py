@@ -1,0 +1,281 @@
+"""The density of the parameters given all summary statistics, learned from simulations.
+
+A linear regression comes first, which is all that a linear model needs and all that a few
+simulations support. A mixture density network (Bishop 1994) then learns its residuals, for as
+long as that predicts held-out simulations better.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.statistics.local import inverse_root
+from abcpass.statistics.mixture import Mixture, log_sum_exp
+from abcpass.statistics.network import Layers, Minibatch, forward, initial_layers, train
+from abcpass.statistics.scales import robust_size
+
+#: With more parameters the density has one component, and its correlations are the regression's.
+MOST_FOR_MIXTURES = 16
+
+_MINIBATCH, _FIRST_STEPS = 256, 100
+_LEAST_FOR_NETWORK, _MOST_HELD_OUT = 200, 4000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Training doubles its steps until that gains less than `gain` in mean log density."""
+
+    gain: float
+    most_steps: int
+    deadline: float = math.inf
+
+
+@dataclass(frozen=True)
+class ConditionalDensity:
+    """Summaries become features, the features a linear prediction and the network's inputs."""
+
+    observed: NDArray
+    scales: NDArray
+    #: Affine maps of the features, whose last row is the constant.
+    to_prediction: NDArray
+    to_inputs: NDArray
+    #: Gives the regression's residuals unit covariance.
+    whitening: NDArray
+    layers: Layers
+    #: Whether training ended because it had stopped gaining.
+    settled: bool = True
+
+    @classmethod
+    def fit(
+        cls,
+        points: NDArray,
+        summaries: NDArray,
+        weights: NDArray,
+        observed: NDArray,
+        effort: Effort,
+        rng: np.random.Generator,
+    ) -> ConditionalDensity:
+        """From rows of parameters and of their summaries. It is best near `observed`."""
+        weights, size = weights / weights.sum(), points.shape[1]
+        scales = 2 * robust_size(summaries[_resample(weights, 2000)] - observed)
+        scales = np.where(scales > 0, scales, 1)
+        features = np.arcsinh((summaries - observed) / scales)
+        to_prediction, to_inputs, residuals = _regress(points, features, weights)
+        # Few simulations leave the residuals' covariance singular, or too small by chance.
+        doubt = (size * weights @ weights) ** 2 * _covariance(points - weights @ points, weights)
+        whitening = inverse_root(_covariance(residuals, weights) + doubt + 1e-20 * np.eye(size))
+        linear = initial_layers(to_inputs.shape[1], _initial_outputs(size, 0, rng), rng)
+        density = cls(observed, scales, to_prediction, to_inputs, whitening, linear)
+        if weights @ weights > 1 / _LEAST_FOR_NETWORK:
+            return density
+        inputs = _affine(features, to_inputs).astype(np.float32)
+        targets = (residuals @ whitening.T).astype(np.float32)
+        layers, settled = _train(linear, inputs, targets, weights, effort, rng)
+        return replace(density, layers=layers, settled=settled)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the network found nothing to add to the regression."""
+        return not self.layers[-1][:, :-1].any()
+
+    def pack(self) -> dict[str, NDArray]:
+        arrays = {f.name: np.asarray(getattr(self, f.name)) for f in fields(self)[:5]}
+        layers = {f"layer_{place}": layer for place, layer in enumerate(self.layers)}
+        return arrays | layers | {"settled": np.array(self.settled)}
+
+    @classmethod
+    def unpack(cls, arrays: Mapping[str, NDArray]) -> ConditionalDensity:
+        layers = [arrays[key] for key in sorted(arrays) if key.startswith("layer_")]
+        maps = {f.name: arrays[f.name] for f in fields(cls)[:5]}
+        return cls(**maps, layers=layers, settled=bool(arrays["settled"]))
+
+    def _evaluate(self, summaries: NDArray) -> tuple[NDArray, NDArray]:
+        features = np.arcsinh((summaries - self.observed) / self.scales)
+        inputs = _affine(features, self.to_inputs).astype(np.float32)
+        return _affine(features, self.to_prediction), forward(self.layers, inputs.T)
+
+    def given(self, summaries: NDArray) -> Mixture:
+        """For one set of summaries, or with a leading axis for rows of them."""
+        predictions, outputs = self._evaluate(np.atleast_2d(summaries))
+        size = len(self.whitening)
+        logits, means, logs, bands = (np.moveaxis(p, -1, 0) for p in _split(outputs, size))
+        roots = np.tile(np.eye(size), (*logits.shape, 1, 1))
+        for lag, band in _bands(size):
+            roots[..., np.arange(lag, size), np.arange(size - lag)] = bands[..., band]
+        parts = (
+            logits.astype(float),
+            predictions[:, None] + means @ np.linalg.inv(self.whitening).T,
+            np.exp(logs)[..., None] * roots @ self.whitening,
+        )
+        return Mixture.of(*(part[0] if summaries.ndim == 1 else part for part in parts))
+
+    def logpdf(self, points: NDArray, summaries: NDArray) -> NDArray:
+        """By (row of summaries, point), up to a constant."""
+        predictions, outputs = self._evaluate(summaries)
+        centre = points.mean(axis=0)
+        at, predicted = (
+            (self.whitening @ (values - centre).T).astype(np.float32)
+            for values in (points, predictions)
+        )
+        return log_likelihood(outputs[:, None], at[..., None] - predicted[:, None]).T
+
+
+def _affine(features: NDArray, matrix: NDArray) -> NDArray:
+    return features @ matrix[:-1] + matrix[-1]
+
+
+def _covariance(centred: NDArray, weights: NDArray) -> NDArray:
+    rows = centred * np.sqrt(weights)[:, None]
+    return rows.T @ rows
+
+
+def _resample(weights: NDArray, count: int, offset: float = 0.5) -> NDArray:
+    """Systematic resampling: rows in proportion to their weights."""
+    totals = np.cumsum(weights)
+    return np.searchsorted(totals, (np.arange(count) + offset) / count * totals[-1])
+
+
+def _regress(points: NDArray, features: NDArray, weights: NDArray) -> tuple[NDArray, ...]:
+    """Ridge regression: the maps to predictions and to inputs, and leave-one-out residuals."""
+    centre, mean = weights @ features, weights @ points
+    covariance = _covariance(features - centre, weights)
+    sds = np.sqrt(np.diag(covariance))
+    sds = np.where(sds > 1e-12, sds, np.inf)
+    values, vectors = np.linalg.eigh(covariance / sds / sds[:, None])
+    values, axes = np.maximum(values, 0), vectors / sds[:, None]
+    components, targets = (features - centre) @ axes, points - mean
+    moments = components.T @ (targets * weights[:, None])
+
+    def fitted(ridge: float) -> tuple[NDArray, NDArray]:
+        slopes = moments / (values + ridge)[:, None]
+        leverages = weights * (1 + components**2 @ (1 / (values + ridge)))
+        return slopes, (targets - components @ slopes) / np.maximum(1 - leverages, 1e-12)[:, None]
+
+    is_ample = len(values) * weights @ weights < 0.02
+    slopes, residuals = min(
+        map(fitted, (1e-7,) if is_ample else (1e-7, 1e-4, 1e-3, 0.01, 0.1, 1, 10, 1e4)),
+        key=lambda fit: np.log(weights @ fit[1] ** 2 + 1e-300).sum(),
+    )
+    # The network sees what predicts the parameters at full size. The rest is shrunk together.
+    size, sizes = points.shape[1], np.sqrt(values + 1e-3)[:, None]
+    turned = np.linalg.svd(slopes * sizes)[0]
+    turned[:, size:] *= min(1, 0.5 * (size / max(len(values) - size, 1)) ** 0.5)
+    turned *= (len(values) / (turned**2).sum()) ** 0.5
+    to_prediction, to_inputs = axes @ slopes, axes @ (turned / sizes)
+    return (
+        np.vstack([to_prediction, mean - centre @ to_prediction]),
+        np.vstack([to_inputs, -centre @ to_inputs]),
+        residuals,
+    )
+
+
+def _train(
+    linear: Layers,
+    inputs: NDArray,
+    targets: NDArray,
+    weights: NDArray,
+    effort: Effort,
+    rng: np.random.Generator,
+) -> tuple[Layers, bool]:
+    """The layers that predict held-out rows best, and whether they had stopped improving."""
+    size = targets.shape[1]
+    held, used = np.split(rng.permutation(len(inputs)), [min(len(inputs) // 6, _MOST_HELD_OUT)])
+    shares = weights[held] / weights[held].sum()
+
+    def scores(layers: Layers) -> NDArray:
+        logs = log_likelihood(forward(layers, inputs[held].T), targets[held].T)
+        return shares * np.maximum(logs, -30 - size)
+
+    def minibatches(steps: int) -> Iterator[Minibatch]:
+        order = used[_resample(weights[used], steps * _MINIBATCH, rng.random())]
+        for rows in rng.permutation(order).reshape(steps, _MINIBATCH):
+            if time.time() < effort.deadline:
+                yield inputs[rows].T, partial(loss_gradient, targets=targets[rows].T.copy())
+
+    layers = initial_layers(inputs.shape[1], _initial_outputs(size, 1, rng), rng)
+    # The first steps see no row more than a few times, so that small samples are not overfitted.
+    steps = int(np.clip(4 / (weights @ weights) / _MINIBATCH, 25, _FIRST_STEPS))
+    best, top, left = linear, scores(linear), effort.most_steps
+    while left >= steps:
+        layers = train(layers, minibatches(steps), steps)
+        gains, left, steps = scores(layers) - top, left - steps, 2 * steps
+        # The regression has far less noise, so a network must beat it by more than chance.
+        if gains.sum() > (2 * np.linalg.norm(gains) if best is linear else 0):
+            best, top = layers, top + gains
+        if not gains.sum() > effort.gain:
+            return best, time.time() < effort.deadline
+    return best, False
+
+
+def _bands(size: int) -> list[tuple[int, slice]]:
+    """Each diagonal below the main one of a component's root, and its place among the outputs."""
+    ends = np.cumsum(np.arange(size - 1, 0, -1)).tolist() if size <= MOST_FOR_MIXTURES else []
+    return [(lag, slice(end - size + lag, end)) for lag, end in enumerate(ends, 1)]
+
+
+def _shape(size: int) -> tuple[int, int]:
+    """The number of components, and of outputs for each."""
+    if size > MOST_FOR_MIXTURES:
+        return 1, 1 + 2 * size
+    return (10 if size <= 6 else 4), 1 + 2 * size + size * (size - 1) // 2
+
+
+def _split(outputs: NDArray, size: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """Views by component: the logit, the mean, the log diagonal of the root, and its bands."""
+    own = outputs.reshape(*_shape(size), *outputs.shape[1:])
+    return own[:, 0], own[:, 1 : 1 + size], own[:, 1 + size : 1 + 2 * size], own[:, 1 + 2 * size :]
+
+
+def _initial_outputs(size: int, scatter: float, rng: np.random.Generator) -> NDArray:
+    """Components about the standard normal. Unless they differ, they never part."""
+    outputs = np.zeros(math.prod(_shape(size)))
+    _, means, logs, _ = _split(outputs, size)
+    if len(means) > 1:
+        means[:] = rng.normal(0, scatter * 0.4 / size**0.5, means.shape)
+        logs[:] = np.linspace(-0.3, 0.5, len(logs))[:, None] * scatter / size**0.5
+    return outputs
+
+
+def _standardised(outputs: NDArray, targets: NDArray) -> tuple[NDArray, ...]:
+    """By component: the gaps, their scales, the standardised gaps, and the log joint density."""
+    size = len(targets)
+    logits, means, logs, bands = _split(outputs, size)
+    logs = np.clip(logs, -9, 9)
+    gaps, scales = targets - means, np.exp(logs)
+    errors = gaps.copy()
+    for lag, band in _bands(size):
+        errors[:, lag:] += bands[:, band] * gaps[:, :-lag]
+    errors *= scales
+    heights = logits - log_sum_exp(logits, 0) + logs.sum(axis=1)
+    return gaps, scales, errors, heights - np.einsum("ki...,ki...->k...", errors, errors) / 2
+
+
+def log_likelihood(outputs: NDArray, targets: NDArray) -> NDArray:
+    """Of targets (parameter, ...) under the mixtures that outputs (output, ...) describe."""
+    return log_sum_exp(_standardised(outputs, targets)[3], 0)
+
+
+def loss_gradient(outputs: NDArray, targets: NDArray) -> NDArray:
+    """The gradient of minus `log_likelihood` in the outputs."""
+    size, gradient = len(targets), np.empty_like(outputs)
+    gaps, scales, errors, joint = _standardised(outputs, targets)
+    logits, _, _, bands = _split(outputs, size)
+    by_logits, by_means, by_logs, by_bands = _split(gradient, size)
+    # The floor keeps out subnormal numbers, which are slow.
+    shares = np.exp(np.maximum(joint - log_sum_exp(joint, 0), -30))
+    by_logits[:] = np.exp(np.maximum(logits - log_sum_exp(logits, 0), -30)) - shares
+    pulls = shares[:, None] * errors
+    by_logs[:] = pulls * errors - shares[:, None]
+    pulls *= scales
+    by_means[:] = -pulls
+    for lag, band in _bands(size):
+        by_bands[:, band] = pulls[:, lag:] * gaps[:, :-lag]
+        by_means[:, :-lag] -= pulls[:, lag:] * bands[:, band]
+    return gradient

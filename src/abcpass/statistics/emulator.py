@@ -1,0 +1,117 @@
+"""A posterior from stored simulations alone: sequential neural posterior estimation.
+
+Parameters are normal scores here, so their prior is standard normal. Each round draws them from a
+normal design about the last estimate. All rounds' simulations are weighted to the latest design,
+so none is wasted, and the design is then exchanged for the prior.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.statistics.density import ConditionalDensity, Effort
+from abcpass.statistics.mixture import Mixture
+
+# A design has the likelihood to this power: twice the posterior's sds, where the data decide them.
+_POWER = 0.25
+
+
+def design_about(mean: NDArray, covariance: NDArray, power: float = _POWER) -> Mixture:
+    """The prior times a power of the normal likelihood that would give this posterior."""
+    variances, axes = np.linalg.eigh(covariance)
+    variances = np.maximum(variances, 1e-14 * variances.max() + 1e-28)
+    tempered = np.maximum(variances, 1 / (1 + power * np.maximum(1 / variances - 1, 0)))
+    # Where the posterior is as wide as the prior and elsewhere, the design must follow it.
+    centre = mean @ axes
+    near = centre * np.minimum(power * tempered / variances, 1)
+    reach = np.sqrt(tempered)
+    centre = np.clip(near, centre - reach, centre + reach)
+    return Mixture(np.zeros(1), (axes @ centre)[None], (axes / reach).T[None])
+
+
+@dataclass(frozen=True)
+class Simulations:
+    """Those that succeeded, with the designs of all rounds and the number drawn from each."""
+
+    points: NDArray
+    summaries: NDArray
+    designs: Mixture
+    counts: NDArray
+
+    @classmethod
+    def of(cls, design: Mixture, points: NDArray, summaries: NDArray) -> Simulations:
+        """One round. A row of summaries that is not finite is a failure."""
+        usable = np.isfinite(summaries).all(axis=1)
+        return cls(points[usable], summaries[usable], design, np.array([max(len(points), 1)]))
+
+    def __add__(self, later: Simulations) -> Simulations:
+        return Simulations(
+            np.concatenate([self.points, later.points]),
+            np.concatenate([self.summaries, later.summaries]),
+            Mixture.blend([self.designs, later.designs], [self.drawn, later.drawn]),
+            np.concatenate([self.counts, later.counts]),
+        )
+
+    @property
+    def drawn(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def design(self) -> Mixture:
+        """The latest."""
+        return Mixture(np.zeros(1), self.designs.means[-1:], self.designs.roots[-1:])
+
+    def weights(self) -> NDArray:
+        """The latest design over the mixture of all: the balance heuristic (Veach 1997)."""
+        if len(self.counts) == 1:
+            return np.ones(len(self.points))
+        logs = self.design.logpdf(self.points) - self.designs.logpdf(self.points)
+        return np.exp(logs - logs.max())
+
+    def pack(self) -> dict[str, NDArray]:
+        arrays = {"points": self.points, "summaries": self.summaries, "counts": self.counts}
+        return arrays | self.designs.pack()
+
+    @classmethod
+    def unpack(cls, arrays: Mapping[str, NDArray]) -> Simulations:
+        return cls(arrays["points"], arrays["summaries"], Mixture.unpack(arrays), arrays["counts"])
+
+
+@dataclass(frozen=True)
+class Emulator:
+    """`density` is the posterior for any summaries, with `design` in place of the prior."""
+
+    density: ConditionalDensity
+    design: Mixture
+
+    @classmethod
+    def fit(
+        cls, stored: Simulations, observed: NDArray, effort: Effort, rng: np.random.Generator
+    ) -> Emulator:
+        weights = stored.weights()
+        rows = weights > 1e-3
+        points, summaries = stored.points[rows], stored.summaries[rows]
+        density = ConditionalDensity.fit(points, summaries, weights[rows], observed, effort, rng)
+        return cls(density, stored.design)
+
+    def posterior(self, summaries: NDArray | None = None) -> Mixture:
+        """Given the observation, or given each of these rows."""
+        given = self.density.observed if summaries is None else summaries
+        return self.density.given(given).with_standard_prior(self.design)
+
+    def next_design(self) -> Mixture:
+        """A network that was still learning may have missed a mode, so its design is wider."""
+        return design_about(
+            *self.posterior().moments(), _POWER / (1 if self.density.settled else 3)
+        )
+
+    def pack(self) -> dict[str, NDArray]:
+        return self.density.pack() | self.design.pack()
+
+    @classmethod
+    def unpack(cls, arrays: Mapping[str, NDArray]) -> Emulator:
+        return cls(ConditionalDensity.unpack(arrays), Mixture.unpack(arrays))

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from abcpass.statistics.comparison import classifier_accuracy, largest_difference
+
+COUNT = 1000
+
+
+def compare(change, size=2, seed=0):
+    rng = np.random.default_rng(seed)
+    draws, others = rng.standard_normal((COUNT, size)), rng.standard_normal((4 * COUNT, size))
+    return largest_difference(change(draws), others, 0.8 * COUNT)
+
+
+@pytest.mark.parametrize("size", [1, 3, 100])
+def test_a_posterior_as_wide_as_the_tolerance_makes_it_passes(size):
+    assert all(compare(lambda x: 1.03 * x, size, seed).excess < 1 for seed in range(4))
+
+
+@pytest.mark.parametrize(
+    ("change", "aspect", "columns"),
+    [
+        (lambda x: x + np.array([0, 0.35]), "mean", (1,)),
+        (lambda x: x * [0.7, 1], "width", (0,)),
+        (lambda x: x @ [[1, 0.35], [0, 0.94]], "correlation", (0, 1)),
+        (lambda x: np.c_[x[:, 0], np.sign(x[:, 1]) * np.abs(x[:, 0])], "shape", ()),
+    ],
+)
+def test_each_kind_of_difference_is_found_and_named(change, aspect, columns):
+    found = compare(change)
+    assert (found.aspect, found.columns) == (aspect, columns) and found.excess > 1
+
+
+def test_a_chain_s_repeats_do_not_give_it_away():
+    rng = np.random.default_rng(0)
+    sticky = rng.standard_normal((60, 3)).repeat(10, axis=0)
+    assert classifier_accuracy(sticky, rng.standard_normal((600, 3))) < 0.58
