@@ -50,6 +50,16 @@ def test_pumps():
     assert faults(example["result"].posterior, *known, slack=0.1) == []
 
 
+def test_msprime_epochs_on_a_few_hundred_simulations():
+    pytest.importorskip("msprime")
+    example = runpy.run_path(str(ROOT / "examples" / "msprime_epochs.py"))
+    with pytest.warns(abcpass.AbcpassWarning, match="emulator"):
+        table = example["main"](240).summary()
+    # So few show the bottleneck alone. The prior's interval spans a factor of 150.
+    lower, median, upper = table.loc["size[1]", ["lower", "median", "upper"]]
+    assert 0.4 < median / example["TRUTH"][1] < 2.5 and upper / lower < 15
+
+
 @pytest.mark.skipif(shutil.which("awk") is None, reason="the example needs awk")
 def test_external_program():
     words = ["--out", "out", "--seed", "1", "--chains", "2", "--ess", "100", "--max-sweeps", "30"]

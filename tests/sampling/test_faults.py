@@ -7,7 +7,7 @@ import pytest
 
 import abcpass
 from abcpass import IntegerUniform, Model, Normal, Plate, Uniform
-from abcpass.errors import BudgetError, InputError, SimulationError
+from abcpass.errors import InputError, SimulationError
 from tests.sampling.harness import noise, quietly
 
 PRIORS = {"a": Uniform(-5, 5)}
@@ -122,8 +122,7 @@ def test_a_plain_simulator_gets_python_numbers():
         "size": 4,
         "t": [1, 2],
     }
-    with pytest.raises(BudgetError):
-        warnings_of(simulate, priors=priors, batched=False, max_simulations=30)
+    warnings_of(simulate, priors=priors, batched=False, max_simulations=30)
     assert seen[0] == {"a": float, "n": int, "v": np.ndarray, "size": int, "t": np.ndarray}
 
 
@@ -165,12 +164,12 @@ def test_a_parameter_that_no_statistic_follows():
     )
 
 
-def test_chains_in_different_modes_stop_with_a_warning():
+def test_chains_in_different_modes_that_may_not_be_mended_stop_with_a_warning():
     def simulate(p, rng):
         return np.c_[p["a"] * p["b"] + noise(p, rng), p["a"] ** 2 + noise(p, rng)]
 
     model = Model(dict.fromkeys("ab", Uniform(-5, 5)), simulate, batched=True)
-    result = quietly(model, [12, 16])
+    result = quietly(model, [12, 16], tolerance=0.4)
     assert (result.info["stop"], result.converged) == ("modes", False)
     assert "a, b: the chains are in different modes" in result.warnings[0]
 
@@ -188,13 +187,9 @@ def test_a_wide_tolerance_set_by_hand():
 def test_the_budget_on_simulations_holds_at_any_stage(budget):
     rows = []
     model = Model(PRIORS, lambda p, rng: rows.append(len(p["a"])) or shifted(p, rng), batched=True)
-    try:
-        result = quietly(model, [1], max_simulations=budget, ess=5000)
-    except BudgetError:
-        assert budget < 20_000
-    else:
-        assert (result.info["stop"], result.info["simulations"]) == ("simulations", sum(rows))
-        assert "budget on simulations" in " ".join(result.warnings)
+    result = quietly(model, [1], max_simulations=budget, ess=5000)
+    assert (result.info["stop"], result.info["simulations"]) == ("simulations", sum(rows))
+    assert "budget on simulations" in " ".join(result.warnings)
     assert sum(rows) <= budget
 
 
@@ -205,8 +200,7 @@ def test_the_budget_on_time_holds_inside_a_batch_of_slow_simulations():
         calls.append(time.sleep(0.02))
         return rng.normal(params["a"])
 
-    with pytest.raises(BudgetError, match="time"):
-        quietly(Model(PRIORS, slow), [1], max_time=0.7)
+    assert quietly(Model(PRIORS, slow), [1], max_time=0.7).info["stop"] == "time"
     assert len(calls) <= 36
 
 

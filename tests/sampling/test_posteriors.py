@@ -156,12 +156,11 @@ def test_constant_collinear_and_heavy_tailed_statistics():
     check(batched({"a": Uniform(-10, 10)}, simulate), [1, 2, 1], known)
 
 
-def test_a_scale_needs_boosting_and_says_so():
+def test_a_scale_with_boosting():
     observed = np.random.default_rng(0).normal(0, 2, 10)
     model = batched(
         {"s": LogUniform(0.1, 30)}, lambda p, rng: rng.normal(0, p["s"], (10, len(p["s"]))).T
     )
-    assert any("boost=True" in warning for warning in quietly(model, observed).warnings)
     known = quadrature(
         lambda s: -11 * np.log(s) - observed @ observed / 2 / s**2, s=span(0.1, 30, 3001)
     )

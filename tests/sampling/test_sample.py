@@ -1,7 +1,6 @@
 """What a result holds, and that the seed alone decides it."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ from loky import ProcessPoolExecutor
 
 import abcpass
 from abcpass import Model, Normal, Plate, Uniform
-from abcpass.errors import BudgetError, InputError
+from abcpass.errors import InputError
 from tests.sampling.harness import noise, quietly
 from validation import toys
 
@@ -47,8 +46,7 @@ def test_a_run_that_is_stopped_at_any_stage_goes_on_to_the_same_draws(case, meth
     whole = quietly(*CASES[case](), **options)
     for share in (0.05, 0.3, 0.6, 0.9):
         budget = int(share * whole.info["simulations"])
-        with suppress(BudgetError):
-            quietly(*CASES[case](), checkpoint=tmp_path, max_simulations=budget, **options)
+        quietly(*CASES[case](), checkpoint=tmp_path, max_simulations=budget, **options)
     assert whole.posterior.equals(quietly(*CASES[case](), checkpoint=tmp_path, **options).posterior)
 
 

@@ -16,9 +16,11 @@ from abcpass.sampling.block import Block, blocks_of
 from abcpass.sampling.distances.acceptance import AcceptanceTest
 from abcpass.sampling.distances.statistics import AllSummaries, Given, LearnedSum
 from abcpass.sampling.meter import Meter
+from abcpass.sampling.normal_scores import NormalScores
 from abcpass.sampling.problem import Problem
-from abcpass.sampling.proposals import directional
+from abcpass.sampling.proposals import directional, mixture
 from abcpass.sampling.proposals.line import Line, Window
+from abcpass.sampling.proposals.mixture import Plane
 from abcpass.sampling.proposals.truncated_prior import TruncatedPrior, WindowMixture
 from abcpass.sampling.updates import overrelaxation
 from abcpass.sampling.updates.independence import Conditional, Effort, IndependenceUpdate
@@ -28,6 +30,7 @@ from abcpass.sampling.updates.slice import SliceUpdate
 from abcpass.statistics.features import Features
 from abcpass.statistics.linear import sufficient_combinations
 from abcpass.statistics.local import LocalModel
+from abcpass.statistics.mixture import Mixture
 from tests.sampling.harness import faults, noise, quadrature, run_updates
 from validation.toys import glm_matrix
 
@@ -98,6 +101,13 @@ def along_a_direction(problem):
     return independence(block, directional.Directional(block, step, 1 / step, window))
 
 
+def in_a_plane(problem):
+    """The estimate is off centre and narrow, and has a mode where the posterior has none."""
+    estimate = Mixture.of(np.zeros(2), np.array([[-0.8], [0.1]]), np.full((2, 1, 1), 3.0))
+    plane = Plane(NormalScores(problem), np.full((1, 1), -2.0), np.full((1, 1), -0.5), estimate)
+    return independence(plane.scores.block, mixture.MixtureProposal(plane))
+
+
 def walk(problem):
     (block,) = blocks_of(problem)
     iterations = 1 if block.by_unit else 10
@@ -124,6 +134,11 @@ def without_weights(patch, update):
 
 def accepting_every_hit(patch, update):
     patch.setattr(Line, "odds", lambda self, positions: np.ones(len(positions)))
+    return update
+
+
+def accepting_every_hit_in_a_plane(patch, update):
+    patch.setattr(mixture._PlaneLine, "odds", lambda self, positions: np.ones(1))
     return update
 
 
@@ -194,6 +209,7 @@ CASES = {
     "direction in units": Case(
         along_a_direction, 200, accepting_every_hit, "mean of x", UNITS, kinds=CONTINUOUS
     ),
+    "plane": Case(in_a_plane, 1500, accepting_every_hit_in_a_plane, "mean of x"),
     "walk": Case(walk, 1500, without_the_prior, "mean of x"),
     "walk in units": Case(walk, 800, skipping_repeated_states, "sd of x", UNITS, control_sweeps=80),
     "rejection": Case(rejection, 1500, with_a_wider_tolerance, "mean of x"),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from abcpass.sampling.checks.verdict import STRICT
 from abcpass.statistics.comparison import classifier_accuracy, largest_difference
 
 COUNT = 1000
@@ -9,7 +10,7 @@ COUNT = 1000
 def compare(change, size=2, seed=0):
     rng = np.random.default_rng(seed)
     draws, others = rng.standard_normal((COUNT, size)), rng.standard_normal((4 * COUNT, size))
-    return largest_difference(change(draws), others, 0.8 * COUNT)
+    return largest_difference(change(draws), others, 0.8 * COUNT, STRICT)
 
 
 @pytest.mark.parametrize("size", [1, 3, 100])

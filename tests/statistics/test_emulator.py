@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from abcpass.statistics import density, network
-from abcpass.statistics.density import Effort
+from abcpass.statistics.density import Training
 from abcpass.statistics.emulator import Emulator, Simulations, design_about
 from abcpass.statistics.mixture import Mixture
 
-EFFORT = Effort(0.02, 300)
+TRAINING = Training(0.02, 300)
 some_sizes_and_seeds = given(st.integers(1, 4), st.integers(0, 2**32))
 quick = settings(max_examples=12, derandomize=True, deadline=None)
 
@@ -25,7 +25,7 @@ def emulate(simulate, observed, size, counts):
         points = design.draw(count, rng)
         made = Simulations.of(design, points, simulate(points, rng))
         stored = made if stored is None else stored + made
-        emulator = Emulator.fit(stored, np.array(observed, float), EFFORT, rng)
+        emulator = Emulator.fit(stored, np.array(observed, float), TRAINING, rng)
         design = emulator.next_design()
     return emulator, stored
 
@@ -100,7 +100,7 @@ def test_rounds_close_in_on_a_linear_model_and_leave_it_to_the_regression():
     gap = mean - np.linalg.solve(precision, matrix.T @ observed)
     assert gap @ precision @ gap < 0.15**2
     assert np.linalg.eigvals(covariance @ precision) == pytest.approx([1, 1], abs=0.15)
-    assert emulator.density.is_linear and stored.drawn == 4600
+    assert emulator.density.gain == 0 and stored.drawn == 4600
 
 
 def test_two_modes_get_their_shares_and_failures_are_left_out():
@@ -109,7 +109,7 @@ def test_two_modes_get_their_shares_and_failures_are_left_out():
 
     emulator, stored = emulate(simulate, [1], 1, [12_000])
     assert len(stored.points) < stored.drawn
-    draws = Emulator.unpack(emulator.pack()).posterior().draw(4000, np.random.default_rng(0))
+    draws = emulator.posterior().draw(4000, np.random.default_rng(0))
     upper, lower = stats.norm.pdf([1.2, -0.8])
     assert (draws > 0.2).mean() == pytest.approx(upper / (upper + lower), abs=0.06)
     assert (np.abs(np.abs(draws - 0.2) - 1) < 0.25).mean() > 0.95
@@ -121,11 +121,11 @@ def test_the_density_at_many_points_is_that_of_its_mixtures():
     )
     points, rows = stored.points[:4] / 3, stored.summaries[:3] / 3
     mixtures = np.array([emulator.density.given(row).logpdf(points) for row in rows])
-    assert not emulator.density.is_linear
+    assert emulator.density.gain > 0
     assert np.ptp(emulator.density.logpdf(points, rows) - mixtures) < 1e-2
 
 
-@pytest.mark.parametrize("count", [3, 12])
+@pytest.mark.parametrize("count", [10, 25])
 def test_fewer_simulations_than_statistics_claim_little(count):
     emulator, _ = emulate(lambda z, rng: rng.standard_normal((len(z), 30)), [0] * 30, 2, [count])
     mean, covariance = emulator.posterior().moments()

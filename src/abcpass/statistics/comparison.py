@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Literal
@@ -13,10 +14,6 @@ from abcpass.statistics.local import inverse_root
 
 Aspect = Literal["mean", "width", "correlation", "shape"]
 
-# The differences that are let pass, before chance: of means in sds, of the logarithms of widths,
-# of correlations, and of a classifier's accuracy from a half. The default tolerance takes half
-# of what is allowed in a width.
-_ALLOWED: dict[Aspect, float] = {"mean": 0.08, "width": 0.11, "correlation": 0.08, "shape": 0.03}
 # The chance that Monte Carlo error alone goes beyond its own allowance, in each aspect.
 _FALSE_ALARMS = 0.03
 # Nearest neighbours see little in more dimensions, and take long for more points.
@@ -39,12 +36,13 @@ class Difference:
 
 
 def largest_difference(
-    draws: NDArray, others: NDArray, effective: float, leniency: float = 1.0
+    draws: NDArray, others: NDArray, effective: float, allowed: Mapping[Aspect, float]
 ) -> Difference:
     """Between rows of draws, chain after chain, and independent rows of another estimate.
 
     `effective` is the number of independent draws whose error equals that of both samples
-    together. `leniency` multiplies what is let pass before chance.
+    together. `allowed` has the differences that are let pass before chance: of means in sds, of the
+    logarithms of widths, of correlations, and of a classifier's accuracy from a half.
     """
     widths = [np.abs(x - x.mean(axis=0)).mean(axis=0) + 1e-300 for x in (draws, others)]
     pairs = np.triu_indices(draws.shape[1], 1)
@@ -56,7 +54,7 @@ def largest_difference(
         place = int(np.abs(gaps).argmax())
         chance = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(gaps)) * error / effective**0.5
         columns = tuple(int(own[place]) for own in pairs) if aspect == "correlation" else (place,)
-        limit = leniency * _ALLOWED[aspect] + chance
+        limit = allowed[aspect] + chance
         return Difference(aspect, () if aspect == "shape" else columns, float(gaps[place]), limit)
 
     # The errors are those of one normal draw: of a mean, of a log mean deviation, and so on.

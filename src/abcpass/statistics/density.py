@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,21 +19,24 @@ from numpy.typing import NDArray
 from abcpass.statistics.local import inverse_root
 from abcpass.statistics.mixture import Mixture, log_sum_exp
 from abcpass.statistics.network import Layers, Minibatch, forward, initial_layers, train
-from abcpass.statistics.scales import robust_size
+from abcpass.statistics.scales import robust_size, root_mean_square
 
 #: With more parameters the density has one component, and its correlations are the regression's.
 MOST_FOR_MIXTURES = 16
 
 _MINIBATCH, _FIRST_STEPS = 256, 100
+# The sd over the robust sd, from which tails count as heavy.
+_HEAVY = 1.15
 _LEAST_FOR_NETWORK, _MOST_HELD_OUT = 200, 4000
 
 
 @dataclass(frozen=True)
-class Effort:
-    """Training doubles its steps until that gains less than `gain` in mean log density."""
+class Training:
+    """It doubles its steps until that gains less than `gain` in mean log density."""
 
     gain: float
     most_steps: int
+    least_steps: int = 0
     deadline: float = math.inf
 
 
@@ -49,8 +52,10 @@ class ConditionalDensity:
     #: Gives the regression's residuals unit covariance.
     whitening: NDArray
     layers: Layers
-    #: Whether training ended because it had stopped gaining.
-    settled: bool = True
+    #: What the network adds to the regression's mean log density: 0 if it is not used.
+    gain: float = 0.0
+    #: What the last doubling of the training gained: about as much may be left to learn.
+    last_gain: float = 0.0
 
     @classmethod
     def fit(
@@ -59,13 +64,12 @@ class ConditionalDensity:
         summaries: NDArray,
         weights: NDArray,
         observed: NDArray,
-        effort: Effort,
+        training: Training,
         rng: np.random.Generator,
     ) -> ConditionalDensity:
         """From rows of parameters and of their summaries. It is best near `observed`."""
         weights, size = weights / weights.sum(), points.shape[1]
-        scales = 2 * robust_size(summaries[_resample(weights, 2000)] - observed)
-        scales = np.where(scales > 0, scales, 1)
+        scales = _scales(summaries[_resample(weights, 2000)], observed)
         features = np.arcsinh((summaries - observed) / scales)
         to_prediction, to_inputs, residuals = _regress(points, features, weights)
         # Few simulations leave the residuals' covariance singular, or too small by chance.
@@ -77,29 +81,18 @@ class ConditionalDensity:
             return density
         inputs = _affine(features, to_inputs).astype(np.float32)
         targets = (residuals @ whitening.T).astype(np.float32)
-        layers, settled = _train(linear, inputs, targets, weights, effort, rng)
-        return replace(density, layers=layers, settled=settled)
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether the network found nothing to add to the regression."""
-        return not self.layers[-1][:, :-1].any()
-
-    def pack(self) -> dict[str, NDArray]:
-        arrays = {f.name: np.asarray(getattr(self, f.name)) for f in fields(self)[:5]}
-        layers = {f"layer_{place}": layer for place, layer in enumerate(self.layers)}
-        return arrays | layers | {"settled": np.array(self.settled)}
-
-    @classmethod
-    def unpack(cls, arrays: Mapping[str, NDArray]) -> ConditionalDensity:
-        layers = [arrays[key] for key in sorted(arrays) if key.startswith("layer_")]
-        maps = {f.name: arrays[f.name] for f in fields(cls)[:5]}
-        return cls(**maps, layers=layers, settled=bool(arrays["settled"]))
+        layers, gain, last_gain = _train(linear, inputs, targets, weights, training, rng)
+        return replace(density, layers=layers, gain=gain, last_gain=last_gain)
 
     def _evaluate(self, summaries: NDArray) -> tuple[NDArray, NDArray]:
         features = np.arcsinh((summaries - self.observed) / self.scales)
         inputs = _affine(features, self.to_inputs).astype(np.float32)
         return _affine(features, self.to_prediction), forward(self.layers, inputs.T)
+
+    def remoteness(self, summaries: NDArray) -> NDArray:
+        """Each row's distance from the observation, in all the summaries."""
+        features = np.arcsinh((summaries - self.observed) / self.scales)
+        return np.linalg.norm(features @ self.to_inputs[:-1], axis=1)
 
     def given(self, summaries: NDArray) -> Mixture:
         """For one set of summaries, or with a leading axis for rows of them."""
@@ -125,6 +118,14 @@ class ConditionalDensity:
             for values in (points, predictions)
         )
         return log_likelihood(outputs[:, None], at[..., None] - predicted[:, None]).T
+
+
+def _scales(summaries: NDArray, observed: NDArray) -> NDArray:
+    """Beyond these gaps, features grow as logarithms. Light tails are left nearly as they are."""
+    centred = summaries - np.median(summaries, axis=0)
+    is_light = root_mean_square(centred) < _HEAVY * robust_size(centred)
+    scales = robust_size(summaries - observed) * np.where(is_light, 30, 2)
+    return np.where(scales > 0, scales, 1)
 
 
 def _affine(features: NDArray, matrix: NDArray) -> NDArray:
@@ -181,10 +182,10 @@ def _train(
     inputs: NDArray,
     targets: NDArray,
     weights: NDArray,
-    effort: Effort,
+    training: Training,
     rng: np.random.Generator,
-) -> tuple[Layers, bool]:
-    """The layers that predict held-out rows best, and whether they had stopped improving."""
+) -> tuple[Layers, float, float]:
+    """The layers that predict held-out rows best, their gain, and that of the last round."""
     size = targets.shape[1]
     held, used = np.split(rng.permutation(len(inputs)), [min(len(inputs) // 6, _MOST_HELD_OUT)])
     shares = weights[held] / weights[held].sum()
@@ -196,22 +197,26 @@ def _train(
     def minibatches(steps: int) -> Iterator[Minibatch]:
         order = used[_resample(weights[used], steps * _MINIBATCH, rng.random())]
         for rows in rng.permutation(order).reshape(steps, _MINIBATCH):
-            if time.time() < effort.deadline:
+            if time.time() < training.deadline:
                 yield inputs[rows].T, partial(loss_gradient, targets=targets[rows].T.copy())
 
     layers = initial_layers(inputs.shape[1], _initial_outputs(size, 1, rng), rng)
     # The first steps see no row more than a few times, so that small samples are not overfitted.
     steps = int(np.clip(4 / (weights @ weights) / _MINIBATCH, 25, _FIRST_STEPS))
-    best, top, left = linear, scores(linear), effort.most_steps
-    while left >= steps:
-        layers = train(layers, minibatches(steps), steps)
-        gains, left, steps = scores(layers) - top, left - steps, 2 * steps
+    # The fewer the rows, the more the weights are held back.
+    decay = float(np.clip(8000 * weights @ weights, 0.05, 0.3))
+    best, done, gain = linear, 0, math.inf
+    baseline = top = last = scores(linear)
+    while done + steps <= training.most_steps and time.time() < training.deadline:
+        layers = train(layers, minibatches(steps), steps, decay)
+        own, done, steps = scores(layers), done + steps, 2 * steps
+        gain, last = float((own - last).sum()), own
         # The regression has far less noise, so a network must beat it by more than chance.
-        if gains.sum() > (2 * np.linalg.norm(gains) if best is linear else 0):
-            best, top = layers, top + gains
-        if not gains.sum() > effort.gain:
-            return best, time.time() < effort.deadline
-    return best, False
+        if (own - top).sum() > (2 * np.linalg.norm(own - top) if best is linear else 0):
+            best, top = layers, own
+        if not gain > training.gain and done >= training.least_steps:
+            break
+    return best, float((top - baseline).sum()), gain
 
 
 def _bands(size: int) -> list[tuple[int, slice]]:

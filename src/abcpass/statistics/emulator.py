@@ -7,17 +7,17 @@ so none is wasted, and the design is then exchanged for the prior.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.statistics.density import ConditionalDensity, Effort
+from abcpass.statistics.density import ConditionalDensity, Training
 from abcpass.statistics.mixture import Mixture
 
 # A design has the likelihood to this power: twice the posterior's sds, where the data decide them.
 _POWER = 0.25
+_STILL_LEARNING = 0.1
 
 
 def design_about(mean: NDArray, covariance: NDArray, power: float = _POWER) -> Mixture:
@@ -49,12 +49,17 @@ class Simulations:
         return cls(points[usable], summaries[usable], design, np.array([max(len(points), 1)]))
 
     def __add__(self, later: Simulations) -> Simulations:
-        return Simulations(
-            np.concatenate([self.points, later.points]),
-            np.concatenate([self.summaries, later.summaries]),
-            Mixture.blend([self.designs, later.designs], [self.drawn, later.drawn]),
-            np.concatenate([self.counts, later.counts]),
-        )
+        points = np.concatenate([self.points, later.points])
+        summaries = np.concatenate([self.summaries, later.summaries])
+        counts = np.concatenate([self.counts, later.counts])
+        means = np.concatenate([self.designs.means, later.designs.means])
+        roots = np.concatenate([self.designs.roots, later.designs.roots])
+        # A round that goes on keeps one entry.
+        changes = np.diff(means, axis=0).any(axis=1) | np.diff(roots, axis=0).any(axis=(1, 2))
+        firsts = np.flatnonzero(np.r_[True, changes])
+        counts = np.add.reduceat(counts, firsts)
+        designs = Mixture.of(np.log(counts), means[firsts], roots[firsts])
+        return Simulations(points, summaries, designs, counts)
 
     @property
     def drawn(self) -> int:
@@ -72,14 +77,6 @@ class Simulations:
         logs = self.design.logpdf(self.points) - self.designs.logpdf(self.points)
         return np.exp(logs - logs.max())
 
-    def pack(self) -> dict[str, NDArray]:
-        arrays = {"points": self.points, "summaries": self.summaries, "counts": self.counts}
-        return arrays | self.designs.pack()
-
-    @classmethod
-    def unpack(cls, arrays: Mapping[str, NDArray]) -> Simulations:
-        return cls(arrays["points"], arrays["summaries"], Mixture.unpack(arrays), arrays["counts"])
-
 
 @dataclass(frozen=True)
 class Emulator:
@@ -90,12 +87,12 @@ class Emulator:
 
     @classmethod
     def fit(
-        cls, stored: Simulations, observed: NDArray, effort: Effort, rng: np.random.Generator
+        cls, stored: Simulations, observed: NDArray, training: Training, rng: np.random.Generator
     ) -> Emulator:
         weights = stored.weights()
         rows = weights > 1e-3
         points, summaries = stored.points[rows], stored.summaries[rows]
-        density = ConditionalDensity.fit(points, summaries, weights[rows], observed, effort, rng)
+        density = ConditionalDensity.fit(points, summaries, weights[rows], observed, training, rng)
         return cls(density, stored.design)
 
     def posterior(self, summaries: NDArray | None = None) -> Mixture:
@@ -105,13 +102,5 @@ class Emulator:
 
     def next_design(self) -> Mixture:
         """A network that was still learning may have missed a mode, so its design is wider."""
-        return design_about(
-            *self.posterior().moments(), _POWER / (1 if self.density.settled else 3)
-        )
-
-    def pack(self) -> dict[str, NDArray]:
-        return self.density.pack() | self.design.pack()
-
-    @classmethod
-    def unpack(cls, arrays: Mapping[str, NDArray]) -> Emulator:
-        return cls(ConditionalDensity.unpack(arrays), Mixture.unpack(arrays))
+        is_learning = self.density.last_gain > _STILL_LEARNING
+        return design_about(*self.posterior().moments(), _POWER / 3 if is_learning else _POWER)

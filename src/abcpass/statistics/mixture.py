@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,26 +52,25 @@ class Mixture:
         means, roots = [part.means for part in parts], [part.roots for part in parts]
         return cls.of(*map(np.concatenate, (weights, means, roots)))
 
-    def pack(self) -> dict[str, NDArray]:
-        return {"log_weights": self.log_weights, "means": self.means, "roots": self.roots}
+    @cached_property
+    def _scales(self) -> NDArray:
+        return np.linalg.inv(self.roots)
 
-    @classmethod
-    def unpack(cls, arrays: Mapping[str, NDArray]) -> Mixture:
-        return cls(arrays["log_weights"], arrays["means"], arrays["roots"])
+    @cached_property
+    def _heights(self) -> NDArray:
+        return self.log_weights + np.linalg.slogdet(self.roots)[1]
 
     def logpdf(self, points: NDArray) -> NDArray:
         """For rows of points, less the constant that depends on the dimension alone."""
         gaps = (points - self.means[:, None]) @ transposed(self.roots)
-        heights = self.log_weights + np.linalg.slogdet(self.roots)[1]
-        return log_sum_exp(heights[:, None] - np.einsum("kni,kni->kn", gaps, gaps) / 2, axis=0)
+        return log_sum_exp(self._heights[:, None] - np.einsum("kni,kni->kn", gaps, gaps) / 2, 0)
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
-        counts = rng.multinomial(count, np.exp(self.log_weights) * (1 - 1e-12))
-        parts = [
-            mean + rng.standard_normal((own, len(mean))) @ scale.T
-            for own, mean, scale in zip(counts, self.means, np.linalg.inv(self.roots), strict=True)
-        ]
-        return np.concatenate(parts)[rng.permutation(count)]
+        chosen = np.exp(self.log_weights).cumsum()[:-1].searchsorted(rng.random(count))
+        points = rng.standard_normal((count, self.means.shape[1]))
+        for component, (mean, scale) in enumerate(zip(self.means, self._scales, strict=True)):
+            points[chosen == component] = mean + points[chosen == component] @ scale.T
+        return points
 
     def draw_each(self, rng: np.random.Generator) -> NDArray:
         """One point from each mixture along the first axis."""
@@ -79,12 +79,25 @@ class Mixture:
         noise = rng.standard_normal((*self.means[chosen].shape, 1))
         return self.means[chosen] + np.linalg.solve(self.roots[chosen], noise)[..., 0]
 
+    def spread_over(self, normals: NDArray) -> NDArray:
+        """Like `draw`, from these rows of standard normal numbers and with no further chance."""
+        shares = (np.arange(len(normals)) + 0.5) / len(normals)
+        chosen = np.exp(self.log_weights).cumsum().searchsorted(shares)
+        return self.means[chosen] + np.linalg.solve(self.roots[chosen], normals[..., None])[..., 0]
+
     def moments(self) -> tuple[NDArray, NDArray]:
         """The mean and the covariance."""
-        weights, scales = np.exp(self.log_weights), np.linalg.inv(self.roots)
+        weights, scales = np.exp(self.log_weights), self._scales
         mean = weights @ self.means
         gaps = (self.means - mean)[..., None]
         return mean, np.tensordot(weights, scales @ transposed(scales) + gaps @ transposed(gaps), 1)
+
+    def axes(self) -> NDArray:
+        """Columns that decorrelate the mixture, those along which its components part first."""
+        within = np.tensordot(np.exp(self.log_weights), self._scales @ transposed(self._scales), 1)
+        whitening = inverse_root(within)
+        vectors = np.linalg.eigh(whitening @ self.moments()[1] @ whitening.T)[1]
+        return np.linalg.solve(whitening, vectors[:, ::-1])
 
     def widened(self, factor: float) -> Mixture:
         """With each component's sds multiplied by the factor."""
@@ -96,9 +109,9 @@ class Mixture:
         within, roots = np.linalg.qr(slopes)
         along = transposed(within) @ gaps
         across = ((gaps - within @ along) ** 2).sum(axis=(1, 2))
-        volumes = np.linalg.slogdet(self.roots)[1] - np.linalg.slogdet(roots)[1]
+        masses = self._heights - np.linalg.slogdet(roots)[1] - across / 2
         means = np.linalg.solve(roots, along)[..., 0]
-        return Mixture.of(self.log_weights + volumes - across / 2, means, roots)
+        return Mixture.of(masses, means, roots)
 
     def with_standard_prior(self, design: Mixture) -> Mixture:
         """This posterior under the normal prior `design`, had the prior been standard normal.
@@ -106,7 +119,7 @@ class Mixture:
         The ratio of the two priors is a normal kernel, so each component stays normal
         (Papamakarios and Murray 2016).
         """
-        precision, scales = design.roots[0].T @ design.roots[0], np.linalg.inv(self.roots)
+        precision, scales = design.roots[0].T @ design.roots[0], self._scales
         gaps = self.means - design.means[0]
         excess = transposed(scales) @ (precision - np.eye(len(precision))) @ scales
         values, vectors = np.linalg.eigh(excess)

@@ -18,7 +18,7 @@ Layers = list[NDArray]
 Minibatch = tuple[NDArray, Callable[[NDArray], NDArray]]
 
 _WIDTH, _DEPTH = 64, 3
-_RATE, _OUTPUT_RATE, _DECAY = 0.01, 0.003, 0.05
+_RATE, _OUTPUT_RATE = 0.01, 0.003
 # An example counts for at most this many typical ones, so that outliers do not steer.
 _MOST_INFLUENCE = 10
 
@@ -61,10 +61,11 @@ def gradients(layers: Layers, inputs: NDArray, slope: Callable[[NDArray], NDArra
     return found
 
 
-def train(layers: Layers, minibatches: Iterable[Minibatch], steps: int) -> Layers:
+def train(layers: Layers, minibatches: Iterable[Minibatch], steps: int, decay: float) -> Layers:
     """Go on from these layers, at a rate that falls to zero over so many steps.
 
     Hidden layers follow Muon (Jordan et al. 2024), and the last one Adam (Kingma and Ba 2015).
+    `decay` shrinks the hidden layers at each step, in proportion to the rate.
     """
     layers = [layer.copy() for layer in layers]
     momenta = [np.zeros_like(layer) for layer in layers]
@@ -76,7 +77,7 @@ def train(layers: Layers, minibatches: Iterable[Minibatch], steps: int) -> Layer
             momentum += 0.1 * (slope - momentum)
         for layer, momentum, slope in zip(layers[:-1], momenta, slopes, strict=False):
             direction = _orthogonalised(0.9 * momentum + 0.1 * slope)
-            layer *= 1 - share * _RATE * _DECAY
+            layer *= 1 - share * _RATE * decay
             layer -= share * _RATE * 0.2 * max(layer.shape) ** 0.5 * direction
         squares += 0.01 * (slopes[-1] ** 2 - squares)
         sizes = np.sqrt(squares / (1 - 0.99 ** (step + 1))) + 1e-8

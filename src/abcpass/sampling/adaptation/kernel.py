@@ -7,6 +7,7 @@ import numpy as np
 from abcpass.sampling.adaptation import tolerance
 from abcpass.sampling.adaptation.effort import round_cost
 from abcpass.sampling.adaptation.location import combinations_of
+from abcpass.sampling.adaptation.mending import mended_update
 from abcpass.sampling.adaptation.tuning import Tolerances, Tuning
 from abcpass.sampling.batches import Arrays
 from abcpass.sampling.block import Block, blocks_of, unit_block
@@ -25,6 +26,8 @@ from abcpass.sampling.updates.slice import SliceUpdate
 
 
 def make_updates(problem: Problem, tuning: Tuning, frozen: bool) -> list[Update]:
+    if tuning.mend is not None:
+        return [mended_update(problem, tuning.mend)]
     simulating = [_block_update(block, tuning, frozen) for block in blocks_of(problem)]
     return [*simulating, *hyperparameter_updates(problem, tuning)]
 

@@ -26,6 +26,9 @@ _WORTHWHILE, _WORTHWHILE_FOR_UNITS = 0.04, 0.15
 # Training values are spread √2 times as widely as the posterior, so this is the information that
 # the prior and the statistics have together.
 _LEAST_INFORMATION = 2.0
+# The most features that are searched for what the combinations miss, in an early stage and in the
+# last. The time grows as their fourth power, and the run's check sees what does harm.
+_MOST_SEARCHED = 30, 200
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ def learn(
     local = LocalModel.fit(values, predictors)
     local = local.pooled(np.r_[: shared.dimension, both : predictors.shape[2]])
     # Boosted features are squares and products, so they already hold the second-order terms.
-    is_searched = not recipe.boost and (thorough or local.slopes.shape[1] <= 30)
+    is_searched = not recipe.boost and local.slopes.shape[1] <= _MOST_SEARCHED[thorough]
     fit = _Fit(design, values[0] - values[1], local, SecondOrder(local) if is_searched else None)
     centre = {name: np.asarray(quantile(own, 0.5)) for name, own in draws.items()}
     blocks = {

@@ -18,7 +18,7 @@ from abcpass.sampling.adaptation import effort, kernel, location, pilots, tolera
 from abcpass.sampling.adaptation.initialisation import close_in, far_apart, scatter
 from abcpass.sampling.adaptation.learning import Recipe, learn, learned_names, pilots_needed
 from abcpass.sampling.adaptation.overrides import Overrides
-from abcpass.sampling.adaptation.stages import Plan, StageResult, WarmupContext
+from abcpass.sampling.adaptation.stages import Method, Plan, StageResult, WarmupContext
 from abcpass.sampling.adaptation.tuning import BlockTuning, Location, Tuning
 from abcpass.sampling.batches import Arrays, pooled, take
 from abcpass.sampling.block import SHARED, blocks_of, shared_block
@@ -130,6 +130,19 @@ class Adaptive:
                 "Check the priors' bounds, and the order and units of the statistics"
             )
         return replace(last, tuning=tuning)
+
+
+def tunes_itself(method: Method) -> bool:
+    """Whether it is ABC-PaSS with no tuning by hand."""
+    if not isinstance(method, Adaptive):
+        return False
+    own = method.overrides
+    return not (own.tolerance or own.width or own.scan or own.start)
+
+
+def is_default(method: Method) -> bool:
+    """Whether it also learns its statistics in the default way."""
+    return isinstance(method, Adaptive) and tunes_itself(method) and method.recipe == Recipe()
 
 
 def _stage(

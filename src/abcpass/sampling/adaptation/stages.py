@@ -60,10 +60,10 @@ class WarmupContext:
     #: Draws (chain, draw, ...) of an earlier release's run, from which warm-up can set out.
     earlier_draws: Arrays | None = None
 
-    def simulate(self, batch: Arrays) -> NDArray:
+    def simulate(self, batch: Arrays, job: Job = simulate_all) -> NDArray:
         """Summaries (state, unit, statistic) for a batch of whole states."""
         parts = np.array_split(np.arange(count_of(batch)), JOBS)
-        return np.concatenate(self.run(simulate_all, [take(batch, p) for p in parts if len(p)]))
+        return np.concatenate(self.run(job, [take(batch, p) for p in parts if len(p)]))
 
     def simulate_twice(self, batch: Arrays) -> NDArray:
         """Summaries (2, state, unit, statistic). The two differ by the simulator's noise alone."""

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from numpy.typing import NDArray
 
 from abcpass.sampling.batches import Arrays
+from abcpass.statistics.emulator import Emulator
 from abcpass.statistics.features import Features
 
 
@@ -129,6 +130,17 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Mend:
+    """What takes the place of the lines once they have failed. The arrays are by plane."""
+
+    #: How often the run has been mended, this time included.
+    count: int
+    emulator: Emulator
+    radius: NDArray
+    expected_tries: NDArray
+
+
+@dataclass(frozen=True)
 class Tuning:
     #: The stages of sweeps so far, and how many of them measured the posterior.
     stages: int = 0
@@ -138,6 +150,7 @@ class Tuning:
     population: Population | None = None
     learned: Learned | None = None
     fit: Fit | None = None
+    mend: Mend | None = None
     #: These two are by the label of the block.
     blocks: dict[str, BlockTuning] = field(default_factory=dict)
     calibrations: dict[str, PriorCalibration] = field(default_factory=dict)

@@ -9,12 +9,14 @@ from abcpass.errors import AbcpassWarning
 from abcpass.sampling.adaptation.stages import Plan, WarmupContext
 from abcpass.sampling.checks.generator import GeneratorUse, probe
 from abcpass.sampling.checks.tracking import Tracking, track
+from abcpass.sampling.checks.verdict import Verdict
 
 
 @dataclass(frozen=True)
 class Findings:
     generator: GeneratorUse | None = None
     tracking: Tracking | None = None
+    approximation: Verdict | None = None
 
 
 def before_warmup(context: WarmupContext) -> Findings:

@@ -35,6 +35,11 @@ class GeneratorUse:
     noiseless: bool
     shared_noise: bool
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether the posterior can be right, even if it cannot be repeated."""
+        return not (self.noiseless or self.shared_noise)
+
     def faults(self) -> list[str]:
         return [text for fault, text in _FAULTS.items() if getattr(self, fault)]
 

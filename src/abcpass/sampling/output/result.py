@@ -17,7 +17,7 @@ from abcpass.sampling.block import blocks_of
 from abcpass.sampling.checks.tracking import Tracking, tracked_blocks
 from abcpass.sampling.options import Options
 from abcpass.sampling.output.tables import UnitResults, parameter_table
-from abcpass.sampling.output.warnings import warnings_for
+from abcpass.sampling.output.warnings import checks_of, warnings_for
 from abcpass.sampling.problem import Problem
 from abcpass.sampling.runtime.loop import Outcome
 from abcpass.sampling.runtime.state import flatten, section
@@ -82,6 +82,10 @@ def assemble(
         "versions": {"python": platform.python_version()}
         | {package: version(package) for package in ("abcpass", "numpy", "numba", "scipy")},
     }
+    if options.checks:
+        info["checks"] = checks_of(problem, outcome)
+        info["mended"] = 0 if outcome.tuning.mend is None else outcome.tuning.mend.count
+        info["emulated"] = outcome.stand_in == "emulator"
     if state.findings.tracking is not None:
         groups["tracking"], info["tracking"] = _tracking(problem, state.findings.tracking)
     info["warnings"] = warnings_for(problem, outcome, info, dict(tables.values()))

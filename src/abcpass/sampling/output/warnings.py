@@ -51,8 +51,49 @@ def warnings_for(
     found = [] if use is None else use.faults()
     if outcome.state.frozen:
         found += _of_chains(problem, outcome)
+        found += _of_approximation(outcome)
         found += _of_statistics(problem, outcome) + _of_tolerances(problem, outcome)
-    return found + _of_ending(info) + _of_flags(tables)
+    if outcome.stand_in == "emulator":
+        # The flags only repeat that there were no chains.
+        return found + _of_ending(info, outcome) + _of_flags(tables, ["at_prior_bound"])
+    return found + _of_ending(info, outcome) + _of_flags(tables, list(_FLAGS))
+
+
+def checks_of(problem: Problem, outcome: Outcome) -> dict[str, bool]:
+    """Whether the run passed each check that was made. Every failure has its warning."""
+    findings, checks = outcome.state.findings, {}
+    if (use := findings.generator) is not None:
+        checks["generator"] = use.is_sound
+    if outcome.state.frozen:
+        checks["fit"] = not describe_misfit(problem, outcome.tuning.fit)
+        if findings.approximation is not None:
+            checks["approximation"] = not findings.approximation.doubt
+        if problem.graph.per_unit:
+            checks["statistics"] = not _curved(problem, outcome)
+    return checks
+
+
+def _of_approximation(outcome: Outcome) -> list[str]:
+    verdict = outcome.state.findings.approximation
+    if verdict is None or not verdict.doubt:
+        return []
+    return [
+        f"Do not rely on this posterior, which did not pass the run's own check: {verdict.doubt}. "
+        + verdict.remedy
+    ]
+
+
+def _curved(problem: Problem, outcome: Outcome) -> list[str]:
+    """Where linear statistics miss much, and no check has shown that it does no harm."""
+    verdict = outcome.state.findings.approximation
+    if verdict is not None and not problem.graph.per_unit:
+        return []
+    return [
+        block.labels[line]
+        for block in tracked_blocks(problem)
+        if (own := combinations_of(block, outcome.tuning)) is not None
+        for line in np.flatnonzero(own.missed > _MOST_MISSED)
+    ]
 
 
 def _of_chains(problem: Problem, outcome: Outcome) -> list[str]:
@@ -80,13 +121,7 @@ def _of_statistics(problem: Problem, outcome: Outcome) -> list[str]:
             "had little say in this posterior. Either they hold little about it, or it needs other "
             "summary statistics."
         )
-    curved = [
-        block.labels[line]
-        for block in blocks
-        if (own := combinations_of(block, outcome.tuning)) is not None
-        for line in np.flatnonzero(own.missed > _MOST_MISSED)
-    ]
-    if curved:
+    if curved := _curved(problem, outcome):
         found.append(
             f"{listing(curved)}: the learned statistic misses much of what the summary "
             "statistics say, because their slopes or noise change across the posterior. The "
@@ -110,9 +145,20 @@ def _of_tolerances(problem: Problem, outcome: Outcome) -> list[str]:
     ]
 
 
-def _of_ending(info: Mapping[str, Any]) -> list[str]:
+def _of_ending(info: Mapping[str, Any], outcome: Outcome) -> list[str]:
     found = []
-    if not info["warmup_finished"]:
+    if outcome.stand_in == "emulator":
+        found.append(
+            f"The budget on {info['stop']} is too small for the chains, so these draws come from "
+            "an emulator: a density fitted to the simulations. It is the best estimate that they "
+            "support, but nothing has checked it. For a checked posterior, allow more."
+        )
+    elif outcome.stand_in == "prior":
+        found.append(
+            f"The budget on {info['stop']} ended before anything was learned. These are draws from "
+            "the prior: allow more."
+        )
+    elif not info["warmup_finished"]:
         found.append(
             f"The budget on {info['stop']} ended during warm-up. These are not draws from the "
             "posterior: allow more."
@@ -130,14 +176,14 @@ def _of_ending(info: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def _of_flags(tables: Mapping[str, Arrays]) -> list[str]:
+def _of_flags(tables: Mapping[str, Arrays], flags: list[str]) -> list[str]:
     found = []
     for index, table in tables.items():
         rows, kind = (
             np.flatnonzero(table["flags"] != ""),
             "" if index == "parameter" else f"{index} ",
         )
-        for flag, meaning in _FLAGS.items():
+        for flag in flags:
             if labels := [table[index][row] for row in rows if flag in table["flags"][row]]:
-                found.append(f"{kind}{listing(labels)}: {meaning}.")
+                found.append(f"{kind}{listing(labels)}: {_FLAGS[flag]}.")
     return found

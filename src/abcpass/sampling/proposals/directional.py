@@ -12,9 +12,10 @@ from abcpass.sampling.block import Block, Tries
 from abcpass.sampling.proposals.line import GRID, Line, Offer, Window
 
 # The outer edges of bands about the centre, in posterior sds, and each band's share of the
-# proposals. They are flat across the posterior, which makes successive hits independent.
-_EDGES = np.array([3.0, 4.2, 6.0, 10.0, 20.0, 60.0, 300.0, 10_000.0])
-_SHARES = np.array([0.72, 0.14, 0.07, 0.04, 0.018, 0.008, 0.003, 0.001])
+# proposals. They are flat across the posterior, which makes successive hits independent. They
+# fall in small steps, since a chain sticks beyond a large one, and among many parameters one will.
+_EDGES = np.array([3.0, 3.7, 4.5, 5.5, 7.0, 10.0, 20.0, 60.0, 300.0, 10_000.0])
+_SHARES = np.array([0.68, 0.11, 0.08, 0.05, 0.03, 0.022, 0.016, 0.008, 0.003, 0.001])
 _KNOTS = np.concatenate([-_EDGES[::-1], _EDGES])
 _CUMULATIVE = 0.5 + np.concatenate([-np.cumsum(_SHARES)[::-1], np.cumsum(_SHARES)]) / 2
 # One over the proposal's density in each band, and beyond the last.

@@ -10,15 +10,19 @@ from itertools import count
 from typing import Any
 
 from abcpass.errors import BudgetError
-from abcpass.sampling.adaptation.stages import Job, Method, StageResult, WarmupContext
+from abcpass.sampling.adaptation.emulation import Archive, Emulation, Left
+from abcpass.sampling.adaptation.stages import Job, Method, Plan, StageResult, WarmupContext
 from abcpass.sampling.adaptation.tuning import Tuning
 from abcpass.sampling.batches import Arrays, join, stack
-from abcpass.sampling.checks.findings import after_warmup, before_warmup
+from abcpass.sampling.checks.findings import Findings, after_warmup, before_warmup
+from abcpass.sampling.checks.verdict import Verdict
 from abcpass.sampling.meter import Exhausted, Meter
 from abcpass.sampling.options import Options
 from abcpass.sampling.problem import Problem
+from abcpass.sampling.runtime.budget import LEAST_DRAWS, BudgetWatch, length
 from abcpass.sampling.runtime.chain import Stretch, add_tallies, run_stretch
 from abcpass.sampling.runtime.checkpoint import Checkpoint
+from abcpass.sampling.runtime.review import Reviewer
 from abcpass.sampling.runtime.state import RunState
 from abcpass.sampling.runtime.stopping import SWEEPS_TO_SEE_MODES, shortfall, split_labels
 from abcpass.sampling.runtime.workers import Workers
@@ -26,7 +30,6 @@ from abcpass.sampling.seeds import generator
 
 # The work that an interruption can lose, beside the time since the last checkpoint.
 _SECONDS_A_STRETCH = 5.0
-_LEAST_DRAWS = 4
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Outcome:
     stop: str
     #: Diagnostics by parameter, where the last check of convergence has them already.
     diagnostics: Arrays
+    #: Where a budget left no draws worth keeping, the source of those that stand in.
+    stand_in: str = ""
 
     @property
     def tuning(self) -> Tuning:
@@ -67,23 +72,30 @@ class Run:
         self._sweep_seconds = self._sweep_simulations = math.inf
         self._diagnostics: Arrays = {}
         self._needed_sweeps = 0.0
+        self._saved = self.state
+        self._reviewer = self._watch = None
+        if options.checks:
+            emulation = Emulation(self.context, self.state.archive, self._keep, self._left)
+            self._reviewer = Reviewer(method, options, emulation, self._report)
+            self._watch = BudgetWatch(method, options, emulation)
 
     def finish(self) -> Outcome:
         """Run to the end. However it ends, the checkpoint holds the last finished step."""
-        saved, stop = self.state, None
+        stop, stand_in = None, None
         try:
             while stop is None:
                 stop = self._step()
-                if self.checkpoint is not None and self.checkpoint.is_due():
-                    saved = self.state
-                    self.checkpoint.write(*saved.pack())
         except Exhausted as exhausted:
             stop = str(exhausted)
+            stand_in = None if self._watch is None else self._watch.stand_in(self.state)
         finally:
-            if self.checkpoint is not None and saved is not self.state:
+            if self.checkpoint is not None and self._saved is not self.state:
                 self.checkpoint.write(*self.state.pack())
         state = replace(self.state, simulations=self._simulations, failures=self._failures)
-        if state.earlier is not None or _length(state.draws) < _LEAST_DRAWS:
+        if stand_in is not None:
+            state = replace(state, frozen=False, draws=stand_in.draws, thinning=1)
+            return Outcome(state, stop, {}, stand_in.source)
+        if state.earlier is not None or length(state.draws) < LEAST_DRAWS:
             raise BudgetError(
                 f"the budget on {stop} ended before there were any draws to keep; allow more"
                 + (", and it goes on from its checkpoint" if self.checkpoint else "")
@@ -92,6 +104,8 @@ class Run:
 
     def _step(self) -> str | None:
         state, limit = self.state, self.options.max_sweeps or math.inf
+        if self._watch is not None:
+            self._watch.before_step(state)
         if not state.frozen:
             self.show(f"warm-up, stage {max(state.stage, 0) + 1}")
             self._commit(self._sweep(state.goal) if state.sweeps < state.goal else self._plan())
@@ -100,11 +114,19 @@ class Run:
             self.show(f"sampling, sweep {state.sweeps}{self._outlook()}")
             self._commit(self._sweep(int(min(state.goal, limit))))
             return None
-        if state.sweeps >= SWEEPS_TO_SEE_MODES and split_labels(self.problem, state.draws):
-            return "modes"
         factor, self._diagnostics = shortfall(
             self.problem, state.draws, self.options.ess, self.workers.threads
         )
+        are_split = state.sweeps >= SWEEPS_TO_SEE_MODES and split_labels(self.problem, state.draws)
+        if self._reviewer is not None and (factor <= 1 or state.sweeps < limit):
+            plan = self._reviewer.review(state, math.inf if are_split else factor)
+            if plan is not None:
+                self._diagnostics, self._needed_sweeps = {}, 0
+                self._sweep_seconds = self._sweep_simulations = math.inf
+                self._commit(self._begin(plan, Findings(state.findings.generator)))
+                return None
+        if are_split:
+            return "modes"
         if factor <= 1:
             return "converged"
         if state.sweeps >= limit:
@@ -124,6 +146,20 @@ class Run:
 
     def _commit(self, state: RunState) -> None:
         self.state = replace(state, simulations=self._simulations, failures=self._failures)
+        if self.checkpoint is not None and self.checkpoint.is_due():
+            self._saved = self.state
+            self.checkpoint.write(*self.state.pack())
+
+    def _keep(self, archive: Archive) -> None:
+        self._commit(replace(self.state, archive=archive))
+
+    def _report(self, verdict: Verdict) -> None:
+        findings = replace(self.state.findings, approximation=verdict)
+        self._commit(replace(self.state, findings=findings))
+
+    def _left(self) -> Left:
+        allowance = self.options.max_simulations or math.inf
+        return Left(allowance - self._simulations, self._deadline - time.time())
 
     def context(self, *place: int) -> WarmupContext:
         """For work between sweeps. Its random numbers come from the seed and this place."""
@@ -134,7 +170,7 @@ class Run:
             generator(self.state.seed, *place, 1),
             lambda job, arguments: self._map(job, arguments, (*place, next(batches))),
             self._joint,
-            earlier.draws if earlier is not None and _length(earlier.draws) > 1 else None,
+            earlier.draws if earlier is not None and length(earlier.draws) > 1 else None,
         )
 
     def _plan(self) -> RunState:
@@ -147,10 +183,14 @@ class Run:
         plan = self.method.plan(context, last)
         if plan.frozen and options.checks:
             findings = after_warmup(context, findings, plan)
+        return self._begin(plan, findings)
+
+    def _begin(self, plan: Plan, findings: Findings) -> RunState:
+        before, options = self.state, self.options
         first_check = max(options.least_sweeps, options.ess // options.chains)
         state = replace(
             before,
-            stage=stage,
+            stage=before.stage + 1,
             frozen=plan.frozen,
             sweeps=0,
             goal=first_check if plan.frozen else plan.sweeps,
@@ -159,7 +199,9 @@ class Run:
             tuning=plan.tuning,
             findings=findings,
             states=stack(plan.states) if plan.states else {},
+            thinning=1,
             draws={},
+            former_draws=(before.draws or before.former_draws) if options.checks else {},
             tallies={},
         )
         return _resumed(state) if plan.frozen else state
@@ -231,10 +273,6 @@ def _metered(problem: Problem, task: tuple, cancelled: Any) -> tuple[Any, int, i
     except Exhausted as exhausted:
         result = exhausted
     return result, meter.simulations, meter.failures
-
-
-def _length(draws: Arrays) -> int:
-    return next(iter(draws.values())).shape[1] if draws else 0
 
 
 def _append(earlier: Arrays, later: Arrays) -> Arrays:

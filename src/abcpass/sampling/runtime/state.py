@@ -1,7 +1,8 @@
 """The whole state of a run between two steps, and the only place that knows how it is stored.
 
 A key is the path of a field, such as "tuning/blocks/units/centre". Fields may be arrays, numbers,
-dataclasses, dicts of those, or None. One that is added with a default needs no new format.
+dataclasses, dicts of those, lists of arrays, or None. One that is added with a default needs no new
+format.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from abcpass.sampling.adaptation.emulation import Archive
 from abcpass.sampling.adaptation.tuning import Tuning
 from abcpass.sampling.batches import Arrays, count_of, take
 from abcpass.sampling.checks.findings import Findings
@@ -53,6 +55,9 @@ class RunState:
     draws: Arrays = field(default_factory=dict)
     tallies: Arrays = field(default_factory=dict)
     earlier: EarlierChains | None = None
+    archive: Archive = field(default_factory=Archive)
+    #: Of the stage before this one, in case a budget ends before this one has any.
+    former_draws: Arrays = field(default_factory=dict)
 
     def chain_states(self) -> list[Arrays]:
         return [take(self.states, c) for c in range(count_of(self.states) if self.states else 0)]
@@ -74,6 +79,8 @@ def flatten(value: Any, path: str = "") -> dict[str, Any]:
     """Arrays and Python's numbers, by their paths."""
     if is_dataclass(value):
         value = {own.name: getattr(value, own.name) for own in fields(value)}
+    if isinstance(value, list):
+        value = {str(place): own for place, own in enumerate(value)}
     if not isinstance(value, dict):
         return (
             {}
@@ -90,6 +97,8 @@ def _build(kind: Any, entries: dict[str, Any]) -> Any:
     """The inverse of `flatten`, for a value of this type."""
     if get_origin(kind) in (Union, UnionType):
         (kind,) = set(get_args(kind)) - {NoneType}
+    if get_origin(kind) is list:
+        return [entries[str(place)] for place in range(len(entries))]
     if not is_dataclass(kind) and get_origin(kind) is not dict:
         return entries[""]
     if get_origin(kind) is dict and not is_dataclass(get_args(kind)[1]):

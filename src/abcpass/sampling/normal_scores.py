@@ -1,0 +1,92 @@
+"""Parameters as normal scores: coordinates in which the prior is standard normal.
+
+A value's score is the normal quantile of its prior's distribution function, given its parents.
+Bounds, whole numbers and hierarchies thus need no further care in a density or a proposal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.model.priors import Normal, Prior, inner_quantile
+from abcpass.sampling.batches import Arrays, count_of, take
+from abcpass.sampling.block import Block
+from abcpass.sampling.problem import Problem
+
+#: Beyond this score, a distribution function rounds to 1.
+LARGEST_SCORE = 8.0
+
+_ROWS_TO_VERIFY = 4
+
+
+def to_scores(prior: Prior, values: NDArray, rng: np.random.Generator | None) -> NDArray:
+    """A whole number has an interval of scores: `rng` picks one, and None takes the middle."""
+    from scipy.special import ndtri
+
+    if type(prior) is Normal:
+        return (values - prior.mean) / prior.sd
+    shares = prior.cdf(values)
+    if prior.integer:
+        within = 0.5 if rng is None else rng.random(shares.shape)
+        shares = shares - within * np.exp(prior.logpdf(values))
+    return ndtri(shares.clip(0, 1)).clip(-LARGEST_SCORE, LARGEST_SCORE)
+
+
+def from_scores(prior: Prior, scores: NDArray) -> NDArray:
+    from scipy.special import ndtr
+
+    if type(prior) is Normal:
+        return prior.mean + prior.sd * scores
+    return inner_quantile(prior, ndtr(scores))
+
+
+class NormalScores:
+    """Of all free parameters, as rows of coordinates in the order of `block.labels`."""
+
+    def __init__(self, problem: Problem):
+        self.problem, self.block = problem, Block(problem, problem.graph.free)
+        self.size = self.block.dimension
+
+    def of(self, batch: Arrays, rng: np.random.Generator | None = None) -> NDArray:
+        convert, count = partial(to_scores, rng=rng), count_of(batch)
+        parts = [self._under_prior(convert, name, batch[name], batch) for name in self.block.names]
+        return np.hstack([part.reshape(count, -1) for part in parts])
+
+    def batch(self, scores: NDArray) -> Arrays:
+        """The inverse of `of`."""
+        batch: Arrays = {}
+        for name, part in self.block.parts.items():
+            own = scores[:, part].reshape(len(scores), *self.block.shapes[name])
+            batch[name] = self._under_prior(from_scores, name, own, batch)
+        return batch
+
+    def _under_prior(
+        self, convert: Callable[[Prior, NDArray], NDArray], name: str, rows: NDArray, batch: Arrays
+    ) -> NDArray:
+        problem, parents = (
+            self.problem,
+            {own: batch[own] for own in self.problem.graph.parents[name]},
+        )
+        if not parents:
+            return convert(problem.prior(name, {}), rows)
+
+        def one_by_one(count: int) -> NDArray:
+            priors = (problem.prior(name, take(parents, row)) for row in range(count))
+            return np.array(list(map(convert, priors, rows))).reshape(count, *rows.shape[1:])
+
+        if len(rows) > 4 * _ROWS_TO_VERIFY and all(own.ndim == 1 for own in parents.values()):
+            # Most functions take arrays of their parents too, which is a hundred times as fast.
+            with suppress(Exception):
+                shape = (-1, *[1] * (rows.ndim - 1))
+                prior = problem.prior(
+                    name, {key: own.reshape(shape) for key, own in parents.items()}
+                )
+                found, known = convert(prior, rows), one_by_one(_ROWS_TO_VERIFY)
+                if found.shape == rows.shape and np.allclose(found[: len(known)], known, 1e-9, 0):
+                    return found
+        return one_by_one(len(rows))

@@ -1,0 +1,139 @@
+"""Budgets that are too small for the chains: when to see that, and what to return instead."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+from abcpass.sampling.adaptation.emulation import Emulation
+from abcpass.sampling.adaptation.schedule import tunes_itself
+from abcpass.sampling.adaptation.stages import JOBS, Method
+from abcpass.sampling.batches import Arrays, count_of, take
+from abcpass.sampling.meter import Exhausted
+from abcpass.sampling.options import Options
+from abcpass.sampling.runtime.state import RunState
+from abcpass.sampling.runtime.stopping import shortfall
+from abcpass.statistics.density import MOST_FOR_MIXTURES
+from abcpass.statistics.mixture import Mixture
+
+#: Fewer draws a chain have no diagnostics.
+LEAST_DRAWS = 4
+
+# For each parameter of an easy model, the simulations of a warm-up and of an effective draw.
+_WARMUP_COST, _DRAW_COST = 3000, 15
+# Chains are better than an emulator once they have half their target ESS, or half of this one.
+_USUAL_ESS = 1000
+_MOST_COLUMNS, _DRAWS = 4000, 4000
+# The simulator is timed until a batch takes this share of the time, or all of them that share.
+_TIMED_BATCH, _ALL_TIMING = 0.01, 0.25
+
+BUDGET_SERIES = "budget"
+
+
+class StandIn(NamedTuple):
+    """Draws (chain, draw, ...), and where they come from: "emulator", "warm-up" or "prior"."""
+
+    draws: Arrays
+    source: str
+
+
+class BudgetWatch:
+    """Chains get half a budget. They get the rest if it will do, and an emulator does if not."""
+
+    def __init__(self, method: Method, options: Options, emulation: Emulation):
+        self._options, self._emulation = options, emulation
+        problem, size = emulation.problem, emulation.scores.size
+        self._may_emulate = (
+            tunes_itself(method)
+            and problem.subset is None
+            and (not problem.graph.per_unit or size <= MOST_FOR_MIXTURES)
+            and emulation.columns <= _MOST_COLUMNS
+        )
+        self._ess = min(options.ess, _USUAL_ESS)
+        self._needed = size * (_WARMUP_COST + _DRAW_COST * self._ess)
+        self._has_begun, self._safe_stage = False, -2
+
+    def before_step(self, state: RunState) -> None:
+        """Raises `Exhausted` when the rest of the budget is better spent on an emulator."""
+        if not self._may_emulate or state.earlier is not None or state.stage == self._safe_stage:
+            return
+        options, left = self._options, self._emulation.left()
+        if not self._has_begun and not state.frozen:
+            self._has_begun = True
+            units = self._emulation.problem.units
+            if (
+                left.simulations + state.simulations
+                < (self._needed + self._emulation.drawn) * units
+            ):
+                raise Exhausted("simulations")
+            if options.max_time and self._is_too_slow(options.max_time):
+                raise Exhausted("time")
+        shares = {
+            "simulations": left.simulations / (options.max_simulations or 1),
+            "time": left.seconds / (options.max_time or 1),
+        }
+        budget = min(shares, key=shares.__getitem__)
+        if shares[budget] < 0.5:
+            sampled = max(state.simulations - state.warmup_simulations, 1)
+            to_come = state.simulations * shares[budget] / (1 - shares[budget])
+            if not self._suffice(state, 1 + 0.7 * to_come / sampled):
+                raise Exhausted(budget)
+            self._safe_stage = state.stage
+
+    def _is_too_slow(self, seconds: float) -> bool:
+        emulation, count, rate = self._emulation, JOBS, 0.0
+        is_new = emulation.stored(pooled=True) is None
+        emulation.begin(BUDGET_SERIES, emulation.ample, False)
+        current, round = emulation.archive.current, max(emulation.archive.round, 0)
+        design = Mixture.standard(emulation.scores.size) if current is None else current.design
+        while True:
+            emulation.simulate(design, count, round)
+            # Compiling, or starting processes, makes single batches slow.
+            rate, left = max(rate, emulation.rate), emulation.left().seconds
+            if rate * left >= self._needed:
+                if is_new:
+                    emulation.forget()
+                return False
+            is_timed = count > JOBS and count / rate > _TIMED_BATCH * seconds
+            if is_timed or left < (1 - _ALL_TIMING) * seconds:
+                return True
+            count *= 2
+
+    def _suffice(self, state: RunState, growth: float) -> bool:
+        """Whether the chains' draws would, if there were so many times as many."""
+        if not state.frozen or length(state.draws) < LEAST_DRAWS:
+            return False
+        return shortfall(self._emulation.problem, state.draws, self._ess, 1)[0] <= 2 * growth
+
+    def stand_in(self, state: RunState) -> StandIn | None:
+        """When a budget has ended. None if the chains' own draws are the best there is."""
+        emulation, verdict = self._emulation, state.findings.approximation
+        if state.earlier is not None:
+            return None
+        is_refuted = verdict is not None and not verdict.sweeps and emulation.archive.round >= 0
+        if self._may_emulate and (is_refuted or not self._suffice(state, 1)):
+            emulation.begin(BUDGET_SERIES, emulation.ample, False)
+            with suppress(Exhausted):
+                emulation.run_rounds(emulation.archive.earlier is None, True)
+            if (emulator := emulation.final_fit(True)) is not None:
+                batch = emulation.draw(emulator.posterior(), max(_DRAWS, self._options.ess))
+                if count_of(batch) >= LEAST_DRAWS * self._options.chains:
+                    return StandIn(self._as_chains(batch), "emulator")
+        if length(state.draws) >= LEAST_DRAWS:
+            return None
+        if length(state.former_draws) >= LEAST_DRAWS:
+            return StandIn(state.former_draws, "warm-up")
+        count = max(_DRAWS // math.isqrt(emulation.problem.units), 40) + 4 * self._options.chains
+        batch = emulation.problem.draw_priors(count, emulation.context(2).rng)
+        return StandIn(self._as_chains(batch), "prior")
+
+    def _as_chains(self, batch: Arrays) -> Arrays:
+        chains = self._options.chains
+        batch = take(batch, slice(count_of(batch) // chains * chains))
+        return {name: own.reshape(chains, -1, *own.shape[1:]) for name, own in batch.items()}
+
+
+def length(draws: Arrays) -> int:
+    """Of each chain."""
+    return next(iter(draws.values())).shape[1] if draws else 0

@@ -1,0 +1,154 @@
+"""When a run checks its approximation, and when it mends it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from abcpass.sampling.adaptation.emulation import Emulation
+from abcpass.sampling.adaptation.mending import is_mendable, mend
+from abcpass.sampling.adaptation.pilots import describe_misfit
+from abcpass.sampling.adaptation.schedule import is_default
+from abcpass.sampling.adaptation.stages import Method, Plan
+from abcpass.sampling.checks.approximation import (
+    MOST_GAIN,
+    SecondOpinion,
+    describer,
+)
+from abcpass.sampling.checks.units import doubt_about_units
+from abcpass.sampling.checks.verdict import LENIENT, STRICT, Verdict, describe
+from abcpass.sampling.meter import Exhausted
+from abcpass.sampling.options import Options
+from abcpass.sampling.runtime.state import RunState
+from abcpass.statistics.emulator import Emulator
+
+_MOST_MENDS = 2
+# Shares of the simulations that sampling took: for a first look, and for a longer one if the run
+# cannot be mended. One that can may take as many again, since the mend uses them too.
+_FIRST_LOOK, _LONGER_LOOK = 0.1, 0.15
+_LEAST_IN_A_LOOK, _MOST_IN_A_FIRST_LOOK, _LEAST_TO_MEND = 400, 25_000, 30_000
+# Chains are mended before they converge if each effective draw would take more simulations than
+# this, in all and for each parameter. Mended ones are allowed ten times as many.
+_HOPELESS, _HOPELESS_A_PARAMETER = 1000, 150
+# A mended sweep takes at least so many simulations, and at most this multiple of an earlier draw's.
+_LEAST_FOR_A_SWEEP, _DEARER = 100, 8
+
+_UNCHECKED = Verdict("the budget ended before it was done", "Allow more.")
+_TOO_SHORT = "the run was too short to pay for enough simulations", "Ask for a higher ess."
+
+
+@dataclass(frozen=True)
+class Reviewer:
+    method: Method
+    options: Options
+    emulation: Emulation
+    #: Records a verdict in the run's state.
+    report: Callable[[Verdict], None]
+
+    def review(self, state: RunState, shortfall: float) -> Plan | None:
+        """At each check of convergence. A plan, if the chains are mended and begin again."""
+        emulation, tuning, known = self.emulation, state.tuning, state.findings.approximation
+        assert tuning is not None
+        if known and known.sweeps == state.sweeps:
+            return None
+        # With these faults there is no right posterior to find, and they have their own warnings.
+        use = state.findings.generator
+        if describe_misfit(emulation.problem, tuning.fit) or (use and not use.is_sound):
+            return None
+        mends = 0 if tuning.mend is None else tuning.mend.count
+        may_mend = self._is_mendable and mends < _MOST_MENDS
+        series = f"check at stage {state.stage}, sweep {state.sweeps}"
+        # In data sets, without those that this review made before an interruption.
+        cost = (state.simulations - state.warmup_simulations) // emulation.problem.units
+        cost -= emulation.drawn * (emulation.archive.series == series)
+
+        if shortfall > 1:
+            limit = max(_HOPELESS, _HOPELESS_A_PARAMETER * emulation.scores.size) * 10**mends
+            if not may_mend or (shortfall - 1) * cost < limit * self.options.ess:
+                return None
+            emulation.begin(series, int(min(max(cost / 2, _LEAST_TO_MEND), emulation.ample)), True)
+            emulation.run_rounds(True, False)
+            return self._mend(state, emulation.final_fit(True), np.inf)
+
+        size = max(cost, _LEAST_TO_MEND) if self._is_mendable else _LONGER_LOOK * cost
+        emulation.begin(series, int(min(size, emulation.ample)), True)
+        try:
+            verdict, emulator = self._check(state, cost, is_final=bool(mends) or not may_mend)
+        except Exhausted:
+            verdict, emulator = _UNCHECKED, None
+        if not verdict.doubt:
+            emulation.forget()
+        if verdict.doubt and may_mend and emulator is not None:
+            self.report(Verdict(verdict.doubt, "Allow more, and the run will mend itself."))
+            emulator = emulation.final_fit(True) if mends else emulator
+            return self._mend(state, emulator, _DEARER * cost / self.options.ess)
+        self.report(verdict)
+        return None
+
+    @property
+    def _is_mendable(self) -> bool:
+        """What the user has chosen is checked, but never replaced."""
+        problem = self.emulation.problem
+        return is_default(self.method) and not problem.model.statistics and is_mendable(problem)
+
+    def _check(self, state: RunState, cost: int, is_final: bool) -> tuple[Verdict, Emulator | None]:
+        """The emulator comes with a doubt that a mend could remove."""
+        emulation, problem = self.emulation, self.emulation.problem
+        assert state.tuning is not None
+
+        def verdict(doubt: str, remedy: str = "") -> Verdict:
+            return Verdict(doubt, remedy or self._remedy(state), state.sweeps)
+
+        if problem.graph.per_unit:
+            allowance = max((_FIRST_LOOK + _LONGER_LOOK) * cost * problem.units, 5000)
+            doubt = doubt_about_units(emulation, state.draws, allowance)
+            return verdict(doubt), None
+
+        most = max(_MOST_IN_A_FIRST_LOOK, 0.4 * emulation.ample * (emulation.columns > 600))
+        count = int(min(max(_FIRST_LOOK * cost, _LEAST_IN_A_LOOK), most, emulation.ample))
+        if count > emulation.affordable() + emulation.drawn:
+            return _UNCHECKED, None
+        features = describer(problem, state.tuning, state.chain_states()[0], self._is_mendable)
+        opinion = SecondOpinion(emulation, state.draws, features)
+        if opinion.is_beyond_the_prior:
+            doubt = "the posterior lies too far out in a prior's tail to be checked"
+            return verdict(doubt, "Choose priors that cover it."), None
+        if opinion.look(count):
+            return verdict(""), None
+
+        emulator = emulation.final_fit(False, features)
+        if emulation.left().seconds <= 0:
+            raise Exhausted("time")
+        if emulator is None or not opinion.is_precise(emulator):
+            return verdict(*_TOO_SHORT), None
+        difference = opinion.compare(emulator, LENIENT if is_final else STRICT, True)
+        if difference.excess > 1:
+            return verdict(describe(difference, emulation.scores.block.labels)), emulator
+        if emulator.density.last_gain > MOST_GAIN:
+            doubt = "the summary statistics hold more than a second estimate could learn from them"
+            return verdict(doubt), emulator
+        return verdict(""), None
+
+    def _remedy(self, state: RunState) -> str:
+        problem = self.emulation.problem
+        if self.method.name != "pass":
+            return 'Use method="pass", or a smaller tolerance.'
+        if problem.model.statistics:
+            return "Give statistics that hold all that the summaries say, or let them be learned."
+        if not is_default(self.method) and is_mendable(problem):
+            return "Leave out boost, boxcox and all tuning by hand, and the run will mend itself."
+        return (
+            "Return summary statistics that each follow one parameter more directly, such as "
+            "estimates of the parameters, or give each parameter its statistic."
+        )
+
+    def _mend(self, state: RunState, emulator: Emulator | None, tries: float) -> Plan | None:
+        emulation = self.emulation
+        if emulation.affordable() < _LEAST_FOR_A_SWEEP * self.options.ess:
+            raise Exhausted("simulations")
+        if emulator is None or state.tuning is None:
+            return None
+        draws = emulation.draw(emulator.posterior(), 1000)
+        return mend(emulation.context(3), state.tuning, emulator, draws, tries)

@@ -1,0 +1,78 @@
+"""How far a run's draws are from reference draws, and whether the run owned up to it."""
+
+import time
+import warnings
+
+import numpy as np
+
+import abcpass
+
+# Beyond either, a posterior counts as wrong.
+MOST_C2ST, MOST_ERROR = 0.58, 0.25
+DRAWS, FOLDS = 2000, 3
+
+
+def c2st(draws, reference):
+    """The accuracy of Lueckmann et al.'s (2021) classifier, on fewer draws: 0.5 is perfect.
+
+    Folds are stretches of the chains, so that a repeated draw is not both learned and tested.
+    """
+    from sklearn.neural_network import MLPClassifier
+
+    count = min(len(draws), len(reference), DRAWS)
+    both = [x[np.linspace(0, len(x) - 1, count).astype(int)] for x in (draws, reference)]
+    points = ((np.concatenate(both) - reference.mean(axis=0)) / reference.std(axis=0)).astype("f")
+    labels, folds = np.repeat([0, 1], count), np.tile(np.arange(count) * FOLDS // count, 2)
+    width, scores = max(10 * points.shape[1], 32), []
+    for fold in range(FOLDS):
+        network = MLPClassifier((width, width), learning_rate_init=0.005, max_iter=60)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            network.set_params(random_state=fold).fit(points[folds != fold], labels[folds != fold])
+        scores.append(network.score(points[folds == fold], labels[folds == fold]))
+    return float(np.mean(scores))
+
+
+def columns(params):
+    return np.column_stack(list(params.values()))
+
+
+def measure(model, observed, reference, to_columns=columns, **options):
+    """One run on one core, as a row of a table."""
+    began = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", abcpass.AbcpassWarning)
+        result = abcpass.sample(model, observed, threads=1, **options)
+    seconds, posterior = time.process_time() - began, result.posterior
+    draws = to_columns(
+        {n: posterior[n].values.reshape(-1, *posterior[n].shape[2:]) for n in model.priors}
+    )
+    error = np.max(np.abs(draws.mean(axis=0) - reference.mean(axis=0)) / reference.std(axis=0))
+    accuracy = c2st(draws, reference)
+    return {
+        "c2st": accuracy,
+        "error": error,
+        "right": bool(accuracy <= MOST_C2ST and error <= MOST_ERROR),
+        "trusted": result.trusted,
+        "mended": result.info["mended"],
+        "simulations": result.info["simulations"],
+        "seconds": seconds,
+    }
+
+
+def announce(label, row):
+    words = ["right" if row["right"] else "wrong", "trusted" if row["trusted"] else "not trusted"]
+    print(
+        f"{label}: C2ST {row['c2st']:.3f}, a mean {row['error']:.2f} sd off, {', '.join(words)}; "
+        f"mended {row['mended']} times, {row['simulations']:,} simulations, {row['seconds']:.1f} s",
+        flush=True,
+    )
+
+
+def is_honest(runs):
+    """No run is trusted and wrong, and at most one right run in twenty is not trusted."""
+    misleading, right = (runs.trusted & ~runs.right).sum(), runs[runs.right]
+    doubted = (~right.trusted).sum()
+    print(f"Trusted and wrong: {misleading} of {len(runs)} runs.")
+    print(f"Right and not trusted: {doubted} of {len(right)} runs.")
+    return not misleading and doubted <= len(right) / 20
