@@ -133,7 +133,7 @@ def without_weights(patch, update):
 
 
 def accepting_every_hit(patch, update):
-    patch.setattr(Line, "odds", lambda self, positions: np.ones(len(positions)))
+    patch.setattr(directional._DirectionalLine, "odds", lambda self, positions: 1.0)
     return update
 
 

@@ -65,6 +65,9 @@ class Block:
             for name, part in self.parts.items()
         ]
 
+        # Many single numbers on their own scale are worth a shorter way than the general one.
+        self._are_plain = not by_unit and not any(own[2] or own[3] for own in self._layout)
+
         # Priors that are flat on the working scale need only their bounds.
         self._lows, self._highs = np.full((2, self.dimension), [[-np.inf], [np.inf]])
         curved = {*names, *(child for name in names for child in graph.children(name))}
@@ -88,6 +91,8 @@ class Block:
 
     def flatten(self, values: Arrays) -> NDArray:
         """A state or a batch as coordinates, along the last axis."""
+        if self._are_plain and not np.ndim(values[self.names[0]]):
+            return np.array([values[name] for name in self.names], float)
         columns = []
         for name, _, shape, is_log in self._layout:
             own = np.log(values[name]) if is_log else np.asarray(values[name], float)
@@ -101,6 +106,8 @@ class Block:
 
     def unflatten(self, x: NDArray) -> Arrays:
         """The inverse of `flatten`."""
+        if self._are_plain and x.ndim == 2:
+            return dict(zip(self.names, x.T, strict=True))
         values = {}
         for name, part, shape, is_log in self._layout:
             own = x[..., part if shape else part.start]

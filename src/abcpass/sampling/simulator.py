@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -47,8 +48,7 @@ class CheckedSimulator:
         """The rows as a plain simulator gets them: Python numbers, and arrays for vectors."""
         visible = self._visible(params)
         columns = [own.tolist() if own.ndim == 1 else own.copy() for own in visible.values()]
-        for values in zip(*columns, strict=True):
-            yield dict(zip(visible, values, strict=True))
+        return map(dict, map(partial(zip, visible), zip(*columns, strict=True)))
 
     def one(self, params: dict[str, Any], rng: np.random.Generator, meter: Meter) -> NDArray:
         """One call of a plain simulator, with a row from `each`."""
@@ -89,6 +89,8 @@ class CheckedSimulator:
 
     def _visible(self, params: Rows) -> Rows:
         graph = self.model.graph
+        if not (graph.integers or graph.hyper):
+            return params
         return {
             name: values.astype(np.int64) if name in graph.integers else values
             for name, values in params.items()
@@ -108,7 +110,7 @@ class CheckedSimulator:
         except Exception as error:
             return self._find_failures(params, count, error, rng, meter)
         summaries = self._numbers(output, (count,))
-        if not np.isfinite(summaries).all():
+        if not isfinite(np.vdot(summaries, summaries)):
             for row in np.flatnonzero(~np.isfinite(summaries).all(axis=1)):
                 fault = self._not_finite(summaries[row])
                 summaries[row] = self._fail(_take(params, row), fault, meter)

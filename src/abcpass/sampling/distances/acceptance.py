@@ -103,19 +103,20 @@ class Match:
             own = tries if len(items) == len(tries.items) else tries.take(rows)
             tolerances = test.tolerance[test.block.index(items)]
             lengths = test.correction(gaps, own, tolerances, self.observed, self.simulate_gaps)
-        if self._admits is not None:
-            limit = inf if self._ranks_misses else test.tolerance[test.block.index(items)]
-            close = (lengths <= limit).nonzero()[0]
-            if test.block.size > 1:
-                lengths[close[~self._admits(summaries[close], items[close])]] = inf
-                return lengths
-            # In the order of a search: the hits as they come, then the misses from the nearest.
-            if self._ranks_misses:
-                close = close[np.maximum(lengths[close], test.tolerance).argsort(kind="stable")]
-            for row in close.tolist():
-                if self._admits(summaries[row : row + 1], items[:1])[0]:
-                    break
-                lengths[row] = inf
+        if self._admits is None:
+            return lengths
+        limit = inf if self._ranks_misses else test.tolerance[test.block.index(items)]
+        close = (lengths <= limit).nonzero()[0]
+        if test.block.size > 1:
+            lengths[close[~self._admits(summaries[close], items[close])]] = inf
+            return lengths
+        # In the order of a search: the hits as they come, then the misses from the nearest.
+        if self._ranks_misses:
+            close = close[np.maximum(lengths[close], test.tolerance).argsort(kind="stable")]
+        for row in close.tolist():
+            if self._admits(summaries[row : row + 1], items[:1])[0]:
+                break
+            lengths[row] = inf
         return lengths
 
     def distance(self, summaries: NDArray, tries: Tries, row: int) -> float:

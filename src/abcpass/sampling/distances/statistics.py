@@ -138,14 +138,16 @@ class LearnedSum:
         def admits(summaries: NDArray, _: NDArray) -> NDArray:
             return features.is_plausible(summaries[:, 0], 0)
 
-        if features.is_affine:
-            matrix = matrix / features.scales.reshape(-1, 1)
-            offset = features.observed.ravel() @ matrix
+        def affine_admits(summaries: NDArray, _: NDArray) -> NDArray:
+            return np.logical_and.reduce(np.abs(summaries - features.observed) <= reach, (1, 2))
+
         # Among many units, one is always far off by chance.
         is_single = len(self.weights) == 1
-        return Comparison(
-            affine_gaps if features.is_affine else gaps, admits if is_single else None
-        )
+        if not features.is_affine:
+            return Comparison(gaps, admits if is_single else None)
+        matrix = matrix / features.scales.reshape(-1, 1)
+        offset, reach = features.observed.ravel() @ matrix, features.reach[0] * features.scales
+        return Comparison(affine_gaps, affine_admits if is_single else None)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,18 +35,26 @@ class Directional:
     def at(self, state: Arrays, estimate: Window | None = None) -> Line:
         return _DirectionalLine(self, state)
 
+    def draw(self, items: NDArray, rng: np.random.Generator) -> NDArray:
+        if self.block.size == 1:
+            return np.interp(rng.random(len(items)), _CUMULATIVE, self._knots)
+        sds = np.interp(rng.random(len(items)), _CUMULATIVE, _KNOTS)
+        return self.window.centre[items] + self.window.spread[items] * sds
+
+    @cached_property
+    def _knots(self) -> NDArray:
+        return self.window.centre + self.window.spread * _KNOTS
+
 
 class _DirectionalLine(Line):
     def __init__(self, direction: Directional, state: Arrays):
-        self._block, self._step, self._state = direction.block, direction.step, state
-        self._centre, self._spread = direction.window
-        self._x = self._block.by_item(state)
-        self.current = np.vecdot(direction.dual, self._x)
+        self._direction, self._block, self._state = direction, direction.block, state
+        x = self._block.flatten(state)
+        self.current = np.vecdot(direction.dual, x)
+        self._origin = x - self.current[:, None] * direction.step
 
     def offer(self, items: NDArray, rng: np.random.Generator) -> Offer:
-        block, own = self._block, self._block.index(items)
-        positions = np.interp(rng.random(len(items)), _CUMULATIVE, _KNOTS)
-        positions = self._centre[own] + self._spread[own] * positions
+        block, positions = self._block, self._direction.draw(items, rng)
         if not block.is_flat:
             return self._thinned(items, positions, rng)
         points, kept = self._points(items, positions), None
@@ -58,15 +67,28 @@ class _DirectionalLine(Line):
     def vary(self, items: NDArray, positions: NDArray) -> Tries:
         return Tries(items, self._block.unflatten(self._points(items, positions)))
 
+    def odds(self, positions: NDArray) -> NDArray | float:
+        if len(positions) == 1 and self._ceiling is None:
+            # Nearly always both lie in the central band, where the proposal is flat.
+            centre, spread = (own.item() for own in self._direction.window)
+            furthest = max(abs(positions.item() - centre), abs(self.current.item() - centre))
+            if furthest < _EDGES[0] * spread:
+                return 1.0
+        return super().odds(positions)
+
     def _points(self, items: NDArray, positions: NDArray) -> NDArray:
-        own = self._block.index(items)
-        return self._x[own] + (positions - self.current[own])[:, None] * self._step[own]
+        origin, step = self._origin, self._direction.step
+        if len(origin) == 1:
+            return positions[:, None].dot(step) + origin
+        return positions[:, None] * step[items] + origin[items]
 
     def _weights(self, positions: NDArray) -> NDArray:
-        return _WEIGHTS[_EDGES.searchsorted(abs(positions - self._centre) / self._spread)]
+        centre, spread = self._direction.window
+        return _WEIGHTS[_EDGES.searchsorted(abs(positions - centre) / spread)]
 
     def _grid(self) -> NDArray:
-        return self._centre + self._spread * GRID[:, None]
+        centre, spread = self._direction.window
+        return centre + spread * GRID[:, None]
 
     def _tilt(self, items: NDArray, positions: NDArray) -> NDArray:
         return self._block.log_prior(self._state, items, self._points(items, positions))

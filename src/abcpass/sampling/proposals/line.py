@@ -60,7 +60,7 @@ class Line(ABC):
     def _grid(self) -> NDArray:
         """Positions across the posterior, by (point, item)."""
 
-    def odds(self, positions: NDArray) -> NDArray:
+    def odds(self, positions: NDArray) -> NDArray | float:
         """The Metropolis-Hastings ratio of one position for each item that was offered and hit."""
         both = np.array([positions, self.current])
         there, here = self._weights(both)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.sampling.batches import Arrays, take
+from abcpass.sampling.batches import Arrays
 from abcpass.sampling.block import Tries
 from abcpass.sampling.distances.acceptance import AcceptanceTest, Match
 from abcpass.sampling.meter import Meter
@@ -139,10 +139,9 @@ def _first_hit(line: Line, match: Match, effort: Effort, rng: np.random.Generato
         best = int(np.maximum(distances, tolerance).argmin())
         row = slice(best, best + 1)
         if distances[best] <= tolerance:
-            own = row if kept is None else [np.count_nonzero(kept[:best])]
-            return _Found(
-                positions[row], take(tries.values, own), distances[row], [tried + best + 1]
-            )
+            own = best if kept is None else np.count_nonzero(kept[:best])
+            values = {name: column[own : own + 1] for name, column in tries.values.items()}
+            return _Found(positions[row], values, distances[row], [tried + best + 1])
         if distances[best] < least:
             nearest, least = positions[row], distances[best]
         tried, spent = tried + count, spent + (count if kept is None else _costs(kept).sum())
