@@ -14,14 +14,17 @@ from scipy import stats
 from abcpass import IntegerUniform, LogUniform, Model, Normal, Plate, Uniform
 from abcpass.sampling.block import Block, blocks_of
 from abcpass.sampling.distances.acceptance import AcceptanceTest
+from abcpass.sampling.distances.noncentred_score import LinearResponse, Movers, NonCentredScore
 from abcpass.sampling.distances.statistics import AllSummaries, Given, LearnedSum
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.normal_scores import NormalScores
 from abcpass.sampling.problem import Problem
 from abcpass.sampling.proposals import directional, mixture
-from abcpass.sampling.proposals.line import Line, Window
+from abcpass.sampling.proposals import noncentred as noncentred_proposals
+from abcpass.sampling.proposals.line import Window
 from abcpass.sampling.proposals.mixture import Plane
-from abcpass.sampling.proposals.truncated_prior import TruncatedPrior, WindowMixture
+from abcpass.sampling.proposals.noncentred import NonCentred
+from abcpass.sampling.proposals.truncated_prior import AxisLine, TruncatedPrior, WindowMixture
 from abcpass.sampling.updates import overrelaxation
 from abcpass.sampling.updates.independence import Conditional, Effort, IndependenceUpdate
 from abcpass.sampling.updates.random_walk import RandomWalkUpdate
@@ -73,6 +76,15 @@ def hyperparameter(kind, _):
     return Problem(model, np.zeros((1, 1))), {"x": 2, "y": y}, exact
 
 
+def carried(kind, _):
+    """x is the mean of y, which is seen with standard normal noise. The quantile of y stays put."""
+    prior, grid = PRIORS[kind]
+    priors = {"x": prior, "y": lambda x: Normal(x, 2)}
+    model = Model(priors, lambda p, rng: rng.normal(p["y"]), batched=True, statistics={"y": 0})
+    exact, _ = quadrature(lambda x: prior.logpdf(x) + within(x + 1 - OBSERVED), x=grid)
+    return Problem(model, np.full((1, 1), OBSERVED), on_error="raise"), {"x": 2, "y": 3}, exact
+
+
 def by_item(block, value):
     return np.full(block.size, float(value))
 
@@ -108,6 +120,15 @@ def in_a_plane(problem):
     return independence(plane.scores.block, mixture.MixtureProposal(plane))
 
 
+def noncentred(problem):
+    block, (children,) = Block(problem, ["x"]), blocks_of(problem)
+    movers = Movers(children, [given_test(children).statistic])
+    score = NonCentredScore(block, 0, 1, 2, 3, [(movers, LinearResponse(*np.ones((2, 1, 1, 1))))])
+    test = AcceptanceTest(block, score, np.ones((1, 1)), by_item(block, TOLERANCE))
+    proposal = NonCentred(block, 0, Window(by_item(block, 0.2), by_item(block, 0.5)))
+    return IndependenceUpdate("x", [Conditional(proposal, test, Effort(by_item(block, 8), 30, 4))])
+
+
 def walk(problem):
     (block,) = blocks_of(problem)
     iterations = 1 if block.by_unit else 10
@@ -139,6 +160,12 @@ def accepting_every_hit(patch, update):
 
 def accepting_every_hit_in_a_plane(patch, update):
     patch.setattr(mixture._PlaneLine, "odds", lambda self, positions: np.ones(1))
+    return update
+
+
+def leaving_the_children_behind(patch, update):
+    """The simulator then sees no change, and x forgets the data."""
+    patch.setattr(noncentred_proposals._NonCentredLine, "vary", AxisLine.vary)
     return update
 
 
@@ -210,6 +237,9 @@ CASES = {
         along_a_direction, 200, accepting_every_hit, "mean of x", UNITS, kinds=CONTINUOUS
     ),
     "plane": Case(in_a_plane, 1500, accepting_every_hit_in_a_plane, "mean of x"),
+    "non-centred": Case(
+        noncentred, 700, leaving_the_children_behind, "sd of x", None, carried, CONTINUOUS
+    ),
     "walk": Case(walk, 1500, without_the_prior, "mean of x"),
     "walk in units": Case(walk, 800, skipping_repeated_states, "sd of x", UNITS, control_sweeps=80),
     "rejection": Case(rejection, 1500, with_a_wider_tolerance, "mean of x"),

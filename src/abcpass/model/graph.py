@@ -83,6 +83,13 @@ class ParameterGraph:
     def children(self, name: str) -> list[str]:
         return [child for child in self.free if name in self.parents[child]]
 
+    def descendants(self, name: str) -> list[str]:
+        found = [name]
+        for child in self.free:
+            if set(self.parents[child]) & set(found):
+                found.append(child)
+        return found[1:]
+
     def _check_plate(self) -> None:
         for name in self.per_unit:
             if name not in self.free or self.children(name):

@@ -100,7 +100,9 @@ def make_method(problem: Problem, name: str, given: Mapping[str, Any], options: 
     if name == "pass":
         recipe = Recipe(bool(given.get("boost")), bool(given.get("boxcox")))
         _check_size(problem, recipe, options)
-        return Adaptive(name, recipe, Overrides.checked(problem, tolerance, *rest))
+        overrides = Overrides.checked(problem, tolerance, *rest)
+        # A further update would not keep to a tolerance or a step that was set by hand.
+        return Adaptive(name, recipe, overrides, not (overrides.tolerance or overrides.width))
     if tolerance is not None and not (
         isinstance(tolerance, Real) and 0 <= float(tolerance) < np.inf
     ):

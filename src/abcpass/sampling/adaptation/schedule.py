@@ -14,7 +14,7 @@ import numpy as np
 
 from abcpass.errors import SimulationError
 from abcpass.results.diagnostics import rhat
-from abcpass.sampling.adaptation import effort, kernel, location, pilots, tolerance
+from abcpass.sampling.adaptation import effort, interweaving, kernel, location, pilots, tolerance
 from abcpass.sampling.adaptation.initialisation import close_in, far_apart, scatter
 from abcpass.sampling.adaptation.learning import Recipe, learn, learned_names, pilots_needed
 from abcpass.sampling.adaptation.overrides import Overrides
@@ -40,9 +40,12 @@ class Adaptive:
     name: str = "pass"
     recipe: Recipe = field(default_factory=Recipe)
     overrides: Overrides = field(default_factory=Overrides)
+    #: Whether hyperparameters may get a non-centred update too.
+    interweaves: bool = False
 
     def updates(self, problem: Problem, tuning: Tuning, frozen: bool) -> list[Update]:
-        return kernel.make_updates(problem, tuning, frozen)
+        updates = kernel.make_updates(problem, tuning, frozen)
+        return updates + interweaving.make_updates(problem, tuning, frozen)
 
     def plan(self, context: WarmupContext, last: StageResult | None) -> Plan:
         if last is None or not last.tuning.stages:
@@ -74,6 +77,7 @@ class Adaptive:
             on_axes = self._run_pilots(context, last, replace(self.recipe, turn=False)).tuning
             tuning, last = replace(tuning, learned=on_axes.learned), replace(last, tallies={})
         plan = _stage(context, tuning, locations, draws, last, frozen)
+        plan = interweaving.added(context, plan, last) if self.interweaves else plan
         return self.overrides.applied(problem, plan) if frozen else plan
 
     def _start(self, context: WarmupContext, tuning: Tuning) -> Plan:

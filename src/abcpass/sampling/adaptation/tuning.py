@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from numpy.typing import NDArray
 
 from abcpass.sampling.batches import Arrays
+from abcpass.sampling.distances.noncentred_score import LinearResponse
 from abcpass.statistics.emulator import Emulator
 from abcpass.statistics.features import Features
 
@@ -141,6 +142,26 @@ class Mend:
 
 
 @dataclass(frozen=True)
+class NonCentredLine:
+    """For one element of a hyperparameter."""
+
+    centre: float
+    spread: float
+    #: A low, a middle and a high value on its own scale, as in `NonCentredScore`.
+    values: NDArray
+    #: Of that statistic; 1 where the linear model holds.
+    noise: float = 1.0
+    expected_tries: float = 10.0
+
+
+@dataclass(frozen=True)
+class Interweaving:
+    #: By the label of the block, and by that of the element.
+    responses: dict[str, LinearResponse]
+    lines: dict[str, NonCentredLine]
+
+
+@dataclass(frozen=True)
 class Tuning:
     #: The stages of sweeps so far, and how many of them measured the posterior.
     stages: int = 0
@@ -156,3 +177,4 @@ class Tuning:
     calibrations: dict[str, PriorCalibration] = field(default_factory=dict)
     #: For each hyperparameter that is over-relaxed, the mean and sd of its quantile's logit.
     overrelaxed: Arrays = field(default_factory=dict)
+    interweaving: Interweaving | None = None
