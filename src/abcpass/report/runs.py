@@ -54,6 +54,15 @@ class Run:
         return ("locus", "loci") if self.is_wrightfisher else ("unit", "units")
 
     @cached_property
+    def unit_elements(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """By the label in `units`, such as "b[1]": each element's parameter and index."""
+        return {
+            f"{name}[{','.join(map(str, index))}]" if index else name: (name, index)
+            for name in self.info["per_unit"]
+            for index in np.ndindex(self.result.posterior[name].shape[3:])
+        }
+
+    @cached_property
     def loci(self) -> Loci:
         return Loci(self.result)
 

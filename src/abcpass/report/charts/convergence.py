@@ -25,11 +25,14 @@ def traces(runs: list[Run]) -> Chart | None:
             rows = list(ess.nsmallest(_MOST_TRACES).index)
         for row in rows:
             drawn.setdefault(row, []).append((run, run.draws[row], run.is_on_log_scale(row)))
-        for name in run.info["per_unit"]:
-            ess = run.units["ess"].fillna(0)[run.units[f"{name}_median"].notna()]
+        for label, (name, index) in run.unit_elements.items():
+            ess = run.units["ess"].fillna(0)[run.units[f"{label}_median"].notna()]
             values = run.result.posterior[name].sel({run.info["plate"]: ess.idxmin()}).values
-            own = (run, values, run.is_on_log_scale(name))
-            drawn.setdefault(f"{name}[{ess.idxmin()}]", []).append(own)
+            cell: tuple = (..., *index)
+            own = (run, values[cell], run.is_on_log_scale(name))
+            drawn.setdefault(f"{name}[{','.join(map(str, (ess.idxmin(), *index)))}]", []).append(
+                own
+            )
     caption = "Chains that mix well overlap, and show no trend and no long flat stretch."
     if any(len(run.draws) > _MOST_TRACES for run in runs):
         caption += f" These are the {_MOST_TRACES} parameters with the lowest ESS."
@@ -58,7 +61,7 @@ def convergence(runs: list[Run]) -> Chart | None:
     for run in runs:
         shared, own = run.parameters.loc[list(run.draws)], run.units
         if len(own):
-            own = own[own[f"{run.info['per_unit'][0]}_median"].notna()]
+            own = own[own[f"{next(iter(run.unit_elements))}_median"].notna()]
         for is_unit, table in ((True, own), (False, shared)):
             if len(table):
                 mixing.append(_dots(run, is_unit, table["ess"], table["rhat"]))

@@ -148,7 +148,7 @@ def _unit_columns(run: Run) -> Columns:
     if not len(table := run.units):
         return {}
     columns = {"unit": texts(table.index)}
-    for name in run.info["per_unit"]:
+    for name in run.unit_elements:
         columns |= estimates(f"{name} median", f"{name} 95% interval", table, f"{name}_")
     return columns | ending(table, table["flags"])
 
