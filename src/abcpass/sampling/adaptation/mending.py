@@ -67,7 +67,13 @@ def mend(
         radius[place] = max(standard, min(usual, _MODEST_WIDENING * standard), rare)
         expected[place] = offers * JOBS / max((distances <= radius[place]).sum(), 1)
     count = 1 if tuning.mend is None else tuning.mend.count + 1
-    tuning = replace(tuning, mend=Mend(count, emulator, radius, expected), blocks={}, learned=None)
+    tuning = replace(
+        tuning,
+        mend=Mend(count, emulator, radius, expected),
+        blocks={},
+        learned=None,
+        interweaving=None,
+    )
     return Plan(tuning, states[: context.options.chains], frozen=True)
 
 
