@@ -146,6 +146,7 @@ def test_breseqs_table_of_several_samples(files):
         ("0.depth", "NA\t4\t9\nNA\t5\tx\n", "0.depth, line 2: the depth 'x' is not a number"),
         ("s0.calls.txt", ivar([("NA", 5, "T", "G", 9, 1)]), "against one reference"),
         ("s0.calls.txt", whole_ivar([("NA", 5, "A", "G", -9, 10)]), "line 2, column 'REF_DP'"),
+        ("s0.calls.txt", whole_ivar([("NA", 5, "A", "G.", 9, 1)]), "'G.' is not a base"),
         ("s0.calls.txt", vcf(["a", "b"], []), "line 8: several files must be one for each"),
         ("s0.calls.txt", vcf(["a"], [["X", 1, "A", "T", ".", "GT", "0/1"]]), "bcftools merge"),
         ("s0.calls.txt", "#=GENOME_DIFF 1.0\n", "gdtools"),
@@ -162,7 +163,7 @@ def test_a_fault_names_its_file(files, name, content, message):
 def test_a_coverage_file_of_another_sample(files):
     paths, sheet = write_series(files, ivar), write_sheet(files)
     files.write("NA\t5\t5000\n", "0.depth")
-    assert any("50 times the caller's depth" in x for x in read(paths, samples=sheet).warnings)
+    assert any("are over 3 times higher or lower" in x for x in read(paths, samples=sheet).warnings)
 
 
 def test_the_command(files, capsys):

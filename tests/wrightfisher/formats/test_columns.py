@@ -22,6 +22,11 @@ def test_grenedalfs_counts(files, more):
     assert (experiment.alleles.tolist(), experiment.warnings) == (["G"], ())
 
 
+def test_grenedalfs_table_after_an_edit(files):
+    text = grenedalf("REF_CNT", "ALT_CNT", "FREQ").lower().replace("\n", ",notes\n")
+    assert files.read(text).counts.tolist() == [[10, 55]]
+
+
 def test_a_bare_frequency_claims_no_allele(files):
     experiment = files.read(grenedalf("DEPTH", "FREQ"))
     assert experiment.alleles is None and "REF or of ALT" in experiment.warnings[0]

@@ -69,6 +69,12 @@ def test_rounding_is_told_and_may_add_samples_up(files):
     assert "a span of 1.4 into 1" in files.read(table("generation", 0, 1.4)).warnings[0]
 
 
+def test_dates_without_a_unit(files):
+    compact = files.read(table("date", 20240227, 20240303), generation_time=1)
+    assert (compact.generations.tolist(), compact.warnings) == ([0, 5], ())
+    assert "add 'ago'" in files.read(table("date", 4000, 3000), generation_time=25).warnings[0]
+
+
 def test_a_sheet_in_hours(files):
     sheet = "sample,time [hr]\n1,0\n2,36"
     assert "--generation-time" in files.refusal(SYNC, sheet=sheet)
@@ -99,6 +105,8 @@ def test_the_unit_is_chosen_by_the_option(files):
             2,
             "line 3, column 'date': '2024-02-30' is not",
         ),
+        (table("time", "01/02/2024", "01/03/2024"), 2, "not a date of the form 2020-03-31"),
+        (table("date", 4000, 3000), None, "--generation-time"),
         (table("time", 0, 8), 0, "--generation-time is a number above 0"),
         (table("time", 0, 8), 1e-300, "more than 1,000,000,000 generations"),
         ("locus day0 day6\nx 1/9 2/9", None, "--generation-time"),

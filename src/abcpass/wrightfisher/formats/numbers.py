@@ -57,10 +57,6 @@ def is_number(text: str) -> bool:
     return bool(_PLAIN.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
 
 
-def is_percentage(text: str) -> bool:
-    return text.endswith("%")
-
-
 def may_have_thousands_mark(text: str) -> bool:
     return bool(_EITHER_WAY.fullmatch(text))
 

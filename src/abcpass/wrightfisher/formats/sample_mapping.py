@@ -53,6 +53,14 @@ class SampleMapping:
         starts = np.cumsum([0] + [len(part) for part in self.parts[:-1]])
         return np.add.reduceat(taken, starts, axis=1, dtype=np.result_type(taken, np.int64))
 
+    def gather_in_place(self, values: NDArray) -> NDArray:
+        """As `gather`, but without a second copy where the samples only change their order."""
+        if len(self.parts) != values.shape[1] or any(part[1:] for part in self.parts):
+            return self.gather(values)
+        for rows in np.array_split(values, 1 + values.size // 10**6):
+            rows[:] = self.gather(rows)
+        return values
+
     def totals(self, values: NDArray) -> NDArray:
         """Sums over the file's samples that are used. A shared base counts once."""
         used = sorted({sample.number for part in self.parts for sample in part})

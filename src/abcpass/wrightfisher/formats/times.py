@@ -28,6 +28,7 @@ _SPELLINGS = {
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _BACKWARDS = {"ago", "before", "bp", "ybp", "yearsbp", "calbp", "ya", "bce", "bc", "ka", "kya"}
 _GENERATIONS = {"generation", "generations", "gen", "gens", "g", "f"}
+_UNNAMED = "units of time"
 #: Words that say nothing of the unit.
 _NEUTRAL = {"time", "times", "timepoint", "t", "point", "number", "no", "n", "in", "of", "present"}
 _NEUTRAL |= {"mean", "median", "approx", "estimated", "elapsed", "cal", "ce", "ad", "age", "date"}
@@ -38,7 +39,10 @@ _TOO_SHORT = {"bp", "bc", "min", "ka"}
 #: A unit before or after a number, as in "day3" and "48h".
 UNIT_PATTERN = "|".join(sorted(_UNITS, key=len, reverse=True))
 _LABELLED = re.compile(r"([^\W\d_]*)[ _]*(-?[0-9][0-9.,]*) *([^\W\d_][^\d]*)?")
-_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9:.]+)?")
+_DATE = re.compile(r"[0-9]{4}([-/])[0-9]{2}\1[0-9]{2}([ T][0-9:.]+)?|(19|20)[0-9]{6}")
+_ANY_DATE = re.compile(
+    r"[0-9]+([-/.])(?:[0-9]{1,2}|[^\W\d]+)\1[0-9]{2,4}([ T].*)?|[0-9]+ [^\W\d]+ [0-9]+"
+)
 _TIME = numbers.GENERATION._replace(whole=False, rounded=True)
 
 
@@ -59,6 +63,7 @@ def unit_of(label: str) -> TimeUnit:
     known = _NEUTRAL | _BACKWARDS | _GENERATIONS
     units += [quoted(text) for text in bracketed(label) if set(name_words(text)) - known]
     units += ["generations"] * bool(_GENERATIONS.intersection(words))
+    units += [_UNNAMED] * ("date" in words)
     return TimeUnit(units[0] if units else "", bool(_BACKWARDS.intersection(words)))
 
 
@@ -129,7 +134,8 @@ def column_times(table: Table, column: int) -> tuple[list[int], NDArray[np.intp]
     """The generation of each distinct time in a column, and which of them each row has."""
     options, name = table.options, table.header[column]
     unit, texts, what = unit_of(name), table.distinct(column), f"the column {quoted(name)}"
-    if any(map(_DATE.fullmatch, texts)):
+    words = name_words(name)
+    if any(_ANY_DATE.fullmatch(x) or ("date" in words and _DATE.fullmatch(x)) for x in texts):
         times, unit = _days(table, column), TimeUnit("days")
     else:
         labels = {text: _split_label(text) for text in texts}
@@ -148,7 +154,8 @@ def column_times(table: Table, column: int) -> tuple[list[int], NDArray[np.intp]
                 "they are not, add --generation-time."
             )
         unit = unit._replace(name="")
-    if "age" in name_words(name) and not unit.backwards:
+    is_vague = "age" in words or unit_of(name).name == unit.name == _UNNAMED
+    if is_vague and not unit.backwards:
         options.warn(f"Time is taken to run forwards in {what}. If not, add 'ago' to its name.")
     distinct, rows = np.unique(times, return_inverse=True)
     return to_generations(distinct, unit, what, options, table.header_place), rows
@@ -169,7 +176,9 @@ def _days(table: Table, column: int) -> NDArray[np.float64]:
     dates = []
     for number, text in enumerate(texts):
         with suppress(ValueError):
-            dates += [datetime.fromisoformat(text)] if _DATE.fullmatch(text) else []
+            dates += (
+                [datetime.fromisoformat(text.replace("/", "-"))] if _DATE.fullmatch(text) else []
+            )
         if len(dates) == number:
             cause = f"{quoted(text)} is not a date of the form 2020-03-31"
             raise table.error(cause, int((rows == number).argmax()), column)

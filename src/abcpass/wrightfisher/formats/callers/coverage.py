@@ -54,7 +54,7 @@ def read_coverage(
 def _layout(text: TextFile, options: ReadOptions) -> tuple[int, int]:
     """The first line of depths, and the number of columns."""
     for number, line in text.head:
-        cells = line.replace('"', "").split()
+        cells = _cells(line)
         if line.lstrip()[0] == "#" or not cells[1:] or not numbers.is_number(cells[1]):
             continue
         # The first columns of `samtools mpileup` have the reference base before the depth.
@@ -65,6 +65,12 @@ def _layout(text: TextFile, options: ReadOptions) -> tuple[int, int]:
         "a coverage file has three columns, as `samtools depth` writes for one BAM file: "
         "chromosome, position and depth"
     )
+
+
+def _cells(line: str) -> list[str]:
+    """Also as a spreadsheet saves them."""
+    line = line.replace('"', "")
+    return line.split() if "\t" in line else line.replace(",", " ").replace(";", " ").split()
 
 
 def _plain(lines: list[str], width: int) -> tuple[Any, Any, Any] | None:
@@ -82,7 +88,7 @@ def _checked(
 ) -> tuple[list, list, list]:
     names, positions, depths = [], [], []
     for number, line in enumerate(lines, first):
-        if not (cells := line.replace('"', "").split()) or cells[0][0] == "#":
+        if not (cells := _cells(line)) or cells[0][0] == "#":
             continue
         if len(cells) != width:
             raise options.error(f"{len(cells)} cells where the first line has {width}", number)

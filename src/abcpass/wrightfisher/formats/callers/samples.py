@@ -17,11 +17,11 @@ from abcpass.wrightfisher.formats.names import clean, first_repeat, listed, quot
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.sample_mapping import Sample, SampleMapping
 from abcpass.wrightfisher.formats.sample_names import map_named, parse_time
-from abcpass.wrightfisher.formats.tables import roles, unused
+from abcpass.wrightfisher.formats.tables import advice, roles, unused
 from abcpass.wrightfisher.formats.tables.axes import SAMPLE_ROLES, find_samples
 from abcpass.wrightfisher.formats.tables.counts import note_roles
 from abcpass.wrightfisher.formats.tables.header_faults import HeaderFaults
-from abcpass.wrightfisher.formats.tables.layout import Group, Layout, check_units, settle_times
+from abcpass.wrightfisher.formats.tables.layout import Group, Layout, settle_times
 from abcpass.wrightfisher.formats.tables.table import Table
 
 
@@ -76,7 +76,7 @@ def sample_columns(table: Table, tool: Tool) -> dict[str, int]:
         if role not in SAMPLE_ROLES or all(numbers.is_missing(x) or x == "-1" for x in texts):
             del found[role]
     settle_times(found, table)
-    check_units(table, Layout(found, []), faults)
+    advice.check_units(table, found, (), faults)
     faults.check()
     return found
 

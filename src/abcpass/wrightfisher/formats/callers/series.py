@@ -175,18 +175,24 @@ def _depths_of_omitted(
     usual = int(np.median([median for median in medians.values() if median] or [0]))
     sites, which = np.unique(loci.sites, return_inverse=True)
     depths, tally = {}, Counter[str]()
+    discordant: list[str] = []
     for number, calls in samples.items():
         source = given.get(names[number])
         if isinstance(source, Path):
             file = options.for_file(str(source))
             depths[number] = read_coverage(source, loci.chromosome_numbers, sites, file)[which]
-            _compare(depths[number][loci.of(calls)], calls, names[number], file)
+            discordant += [str(source)] * _disagrees(depths[number][loci.of(calls)], calls)
             origin = "its coverage file, and is missing where that has no reads"
         else:
             depths[number] = np.array(source or options.depth or medians[number] or usual)
             origin = "the sample sheet" if source else "--depth" if options.depth else ""
         if omitted := loci.size - len(np.unique(loci.of(calls))):
             tally[origin] += omitted
+    if discordant:
+        options.warn(
+            f"The depths in {listed(discordant, 4)} are over {_MOST_DISCORD} times higher or lower "
+            "than the caller's. Check that each is its sample's, and filtered alike."
+        )
     options.used_depth |= "--depth" in tally
     for origin, omitted in tally.items():
         opening = f"Where a sample omits a variant (in {omitted:,} cases), its count is 0"
@@ -207,12 +213,7 @@ def _median_depth(calls: Calls) -> int:
     return int(np.median(depths[depths > 0])) if depths.any() else 0
 
 
-def _compare(depths: NDArray, calls: Calls, name: str, file: ReadOptions) -> None:
+def _disagrees(depths: NDArray, calls: Calls) -> bool:
     own = calls.reads + calls.others
-    if own.any():
-        ratio = np.median(depths[own > 0] / own[own > 0])
-        if not 1 / _MOST_DISCORD <= ratio <= _MOST_DISCORD:
-            file.warn(
-                f"At the variants of {quoted(name)}, {file.name} has {ratio:.2g} times the "
-                "caller's depth. Check that it is this sample's, and filtered alike."
-            )
+    ratio = np.median(depths[own > 0] / own[own > 0]) if own.any() else 1
+    return not 1 / _MOST_DISCORD <= ratio <= _MOST_DISCORD

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from abcpass.wrightfisher.formats import numbers
 from abcpass.wrightfisher.formats.callers.calls import Calls, Change, Changes
 from abcpass.wrightfisher.formats.messages import Messages
+from abcpass.wrightfisher.formats.names import name_key, quoted
 from abcpass.wrightfisher.formats.tables.table import Table
 from abcpass.wrightfisher.formats.text import TextFile
 
@@ -21,6 +22,7 @@ _IVAR_HEADER = ["REGION", "POS", "REF", "ALT", "REF_DP", "REF_RV", "REF_QUAL", "
 _IVAR_HEADER += ["ALT_QUAL", "ALT_FREQ", "TOTAL_DP", "PVAL", "PASS"]
 _IVAR_ANNOTATIONS = {"GFF_FEATURE", "REF_CODON", "REF_AA", "ALT_CODON", "ALT_AA", "POS_AA"}
 _IVAR_TEXTS, _IVAR_READS = ("REGION", "REF", "ALT", "PASS"), ("ALT_DP", "REF_DP", "TOTAL_DP")
+_IVAR_ALLELE = re.compile(r"[+-]?[A-Za-z*]+")
 _PLAIN = re.compile(r"[!#-~]+")
 _BASIS = numbers.Quantity("basis")
 #: What tells apart breseq's mutations of one type at one position.
@@ -37,8 +39,8 @@ class Tool(NamedTuple):
     note: str
 
     def columns(self, header: Sequence[str]) -> dict[str, int]:
-        own = {name.lower(): name for name in self.signature + self.optional}
-        return {own[name.lower()]: i for i, name in enumerate(header) if name.lower() in own}
+        own = {name_key(name): name for name in self.signature + self.optional}
+        return {own[key]: i for i, key in enumerate(map(name_key, header)) if key in own}
 
     def calls(self, table: Table, changes: Changes) -> Calls:
         if not table.size:
@@ -60,7 +62,18 @@ def _described(table: Table, columns: dict[str, int], names: Sequence[str]) -> t
     ], which
 
 
+def _check_texts(table: Table, column: int, pattern: re.Pattern[str], what: str) -> None:
+    """A misspelt variant would pass for another, and the right one for omitted."""
+    texts, rows = table.labels(column)
+    for number, text in enumerate(texts):
+        if not pattern.fullmatch(text):
+            raise table.error(
+                f"{quoted(text)} is not {what}", int((rows == number).argmax()), column
+            )
+
+
 def _ivar(table: Table, columns: dict[str, int], changes: Changes) -> Calls:
+    _check_texts(table, columns["ALT"], _IVAR_ALLELE, "a base, or bases after + or -")
     rows, which = _described(table, columns, _IVAR_TEXTS)
     positions = table.numbers(columns["POS"], numbers.POSITION)
     reads = table.numbers([columns[name] for name in _IVAR_READS], numbers.COUNT).T
@@ -110,6 +123,7 @@ def untouched_ivar(text: TextFile, changes: Changes, messages: Messages) -> Call
     which = np.fromiter(map(known.__getitem__, data[list(_IVAR_TEXTS)].tolist()), np.intp)
     reads = np.array([data[name] for name in _IVAR_READS], np.int64)
     is_plain = all(_PLAIN.fullmatch(text) for texts in known for text in texts)
+    is_plain &= all(_IVAR_ALLELE.fullmatch(allele) for _, _, allele, _ in known)
     if not is_plain or reads.max() > numbers.COUNT.most or (reads[0] > reads[2]).any():
         return None
     rows = [dict(zip(_IVAR_TEXTS, texts, strict=True)) for texts in known]
@@ -124,6 +138,7 @@ def _breseq(table: Table, columns: dict[str, int], changes: Changes) -> Calls:
         return np.where(np.isnan(found), np.full(table.size, default), found)
 
     rows, which = _described(table, columns, ("seq_id", "type", "ref_seq", *_DETAILS))
+    _check_texts(table, columns["type"], re.compile("[A-Za-z]{2,3}"), "a type of mutation")
     own = list(map(_mutation, rows))
     positions = table.numbers(columns["position"], numbers.POSITION)
     # A mutation with two new junctions has its reads counted at both: its basis is 2.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: Long tables are worked through in pieces of this many cells, which bounds the memory.
-CELLS_IN_A_PIECE = 4_000_000
+CELLS_IN_A_PIECE = 2_000_000
 
 
 class Block(NamedTuple):
@@ -74,7 +74,9 @@ class Cells:
         for column in columns:
             distinct = np.zeros(0, np.int64)
             for rows, piece in self.pieces():
-                keys = np.sort(np.concatenate([distinct, _pairs(numbers[rows], piece, column)]))
+                keys = np.sort(_pairs(numbers[rows], piece, column))
+                # The stable sort merges two sorted runs in one pass.
+                keys = np.sort(np.concatenate([distinct, keys]), kind="stable")
                 distinct = keys[np.diff(keys, prepend=-1) > 0]
             earlier, numbers = numbers, np.empty(self.size, np.min_scalar_type(len(distinct)))
             for rows, piece in self.pieces():

@@ -41,8 +41,7 @@ def read_layout(table: Table, layout: Layout) -> Experiment:
     else:
         options.note(measures.describe(table, layout))
         counts, depths, deepest = _from_one_row_each(table, layout, loci, samples)
-        counts = samples.mapping.gather(counts)
-        depths = samples.mapping.gather(depths)
+        counts, depths = (samples.mapping.gather_in_place(x) for x in (counts, depths))
         is_summed = individuals is not None or any(part[1:] for part in samples.mapping.parts)
         genotypes = is_summed and deepest <= 2
         _tell_of_sums(table, individuals, genotypes)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from abcpass.wrightfisher.formats import numbers, times
-from abcpass.wrightfisher.formats.names import bracketed, listed, name_words, quoted
+from abcpass.wrightfisher.formats import numbers
+from abcpass.wrightfisher.formats.names import quoted
 from abcpass.wrightfisher.formats.sample_names import parse_time
-from abcpass.wrightfisher.formats.tables import roles
+from abcpass.wrightfisher.formats.tables import advice, roles
 from abcpass.wrightfisher.formats.tables.header_faults import HeaderFaults
 from abcpass.wrightfisher.formats.tables.table import Table
 
@@ -21,13 +21,6 @@ _ENOUGH = (
     ("frequency", "depth"),
     ("frequency",),
 )
-_OR_ELSE = {
-    "generation": ", and if it is in hours or days add --generation-time",
-    "depth": ", or give every sample's with --depth",
-}
-#: Words in brackets that make a number something else than reads, a share or a base pair.
-_SCALES = {"k", "thousand", "thousands", "million", "millions", "log", "ln", "ppm", "mille"}
-_SCALES |= {"kb", "kbp", "mb", "mbp", "cm"}
 
 
 class Group(NamedTuple):
@@ -64,13 +57,13 @@ def find_layout(table: Table, format: str | None) -> Layout:
         measures = {role: i for role, i in measures.items() if role in ("frequency", "depth")}
     layout = _long_or_wide(table, found, measures, format, faults)
     if layout is None:
-        _ask_for_columns(table, found, measures, format, faults)
+        advice.ask_for_columns(table, found, measures, format, faults)
         layout = Layout(found, [Group("", measures)])
     elif any(_lacks_depth(group, layout, table) for group in layout.groups):
-        _ask_for_depth(table, layout.groups[0], faults)
-    check_units(table, layout, faults)
+        advice.ask_for_depth(table, layout.groups[0].columns, faults)
+    advice.check_units(table, found, layout.groups[0].columns.values(), faults)
     if faults and layout.axis is None and not found.keys() & {"locus", "pos"}:
-        texts = _spare_columns(table, layout.columns(), "text")
+        texts = advice.spare_columns(table, layout.columns(), "text")
         if texts and "locus" not in table.options.columns:
             faults.ask_for_column("no column names the loci; give one", "locus", texts[0])
     faults.check()
@@ -164,32 +157,13 @@ def _paired(
         elif axis == "sample" and _is_sample(label, table):
             incomplete[label] = columns
     if incomplete:
-        _tell_of_incomplete(incomplete, table, free, faults)
+        advice.tell_of_incomplete(incomplete, table, free, faults)
     # One depth for all must not stand in for a column that was lost.
     if len(without := [group for group in groups if len(group.columns) == 1]) < len(groups):
         for group in without[:1]:
             cause = f"the {axis} {quoted(group.label)} has no column for its depth"
             raise table.options.error(cause, table.header_place)
     return groups
-
-
-def _tell_of_incomplete(
-    samples: dict[str, dict[str, int]], table: Table, free: list[int], faults: HeaderFaults
-) -> None:
-    (label, columns), *others = samples.items()
-    role, column = next(iter(columns.items()))
-    lacks = "count" if "depth" in columns or "ref_count" in columns else "depth"
-    more = f", nor has {listed([name for name, _ in others])}" * bool(others)
-    unknown = [table.header[i] for i in free if not roles.split(table.header[i])]
-    faults.add(
-        f"the sample {quoted(label)} has no column for its {lacks}{more}: "
-        f"{quoted(table.header[column])} is read as its {role}"
-        + f", and {listed(unknown)} as nothing"
-        * bool(unknown)
-        + ". Name each sample's columns as count_10 and depth_10, where 10 is its generation or a "
-        "name that --samples lists"
-    )
-    faults.check()
 
 
 def _single(table: Table, free: list[int], axis: str) -> list[Group]:
@@ -240,70 +214,3 @@ def _lacks_depth(group: Group, layout: Layout, table: Table) -> bool:
     # The rows of a locus's alleles can add up to a depth.
     lone = {"frequency"} if "allele" in layout.roles else {"frequency", "count"}
     return set(group.columns) <= lone and not table.options.depth
-
-
-def _ask_for_depth(table: Table, group: Group, faults: HeaderFaults) -> None:
-    role, column = next(iter(group.columns.items()))
-    faults.add(
-        f"the column {quoted(table.header[column])} is taken for "
-        f"{'counts' if role == 'count' else 'frequencies'}, which have no depths; give the number "
-        "of reads or gene copies behind each with --depth, or add columns called count and depth",
-        "--depth",
-        "N",
-    )
-
-
-def check_units(table: Table, layout: Layout, faults: HeaderFaults) -> None:
-    options = table.options
-    if "generation" in layout.roles and not options.generation_time:
-        name = table.header[layout.roles["generation"]]
-        if (unit := times.unit_of(name)).needs_converting and "generation" not in options.columns:
-            cause = times.request_for_generation_time(f"the column {quoted(name)}", unit)
-            hint = ", or take them for generations with --column generation=NAME"
-            faults.add(cause + hint, "--generation-time", "T")
-    scaled = [layout.roles["pos"]] if "pos" in layout.roles else []
-    for column in scaled + [i for group in layout.groups[:1] for i in group.columns.values()]:
-        name = table.header[column]
-        if _SCALES.intersection(name_words(" ".join(bracketed(name)))) or "\u2030" in name:
-            faults.add(f"the column {quoted(name)} has a unit; multiply it out, and rename it")
-
-
-def _spare_columns(table: Table, taken: Collection[int], kind: str) -> list[int]:
-    return [i for i in table.filled_columns() if i not in taken and table.kind(i) == kind]
-
-
-def _ask_for_columns(
-    table: Table,
-    found: dict[str, int],
-    measures: dict[str, int],
-    format: str | None,
-    faults: HeaderFaults,
-) -> None:
-    """Name each role that a long table lacks, and the spare column that is likeliest to have it."""
-    among = f"among {listed([name for name in table.header if name])}"
-    timed = "generation" in found or "sample" in found
-    spare = _spare_columns(table, {*found.values(), *measures.values()}, "number")
-    if format == "wide" or not (timed or measures or format or len(spare) == 3):
-        faults.add(
-            f"found no counts {among}. A long table has the columns locus, generation, count and "
-            "depth; a wide one has pairs such as count_10 and depth_10, or samples that --samples "
-            "lists"
-        )
-        faults.check()
-    lacking = ["generation"] * (not timed)
-    if not measures.keys() & {"count", "frequency"} and len(measures) < 2:
-        lacking.append("frequency" if format == "fits" else "count")
-    if not measures.keys() & {"depth", "ref_count"} and not table.options.depth:
-        lacking.append("depth")
-    # Tables mostly have these in this order.
-    likely = dict(zip(lacking, spare, strict=True)) if len(spare) == len(lacking) else {}
-    for role in lacking:
-        cause = f"no column gives the {role} {among}".strip()
-        among = ""
-        if role == "depth" and len(spare) < len(lacking):
-            hint = "name it with --column depth=NAME, or give every sample's with --depth"
-            faults.add(f"{cause}; {hint}", "--depth", "N")
-        else:
-            faults.ask_for_column(
-                f"{cause}; name it", role, likely.get(role), _OR_ELSE.get(role, "")
-            )

@@ -71,10 +71,12 @@ def _depths(table: Table, columns: list[int]) -> NDArray[np.float64]:
     """A mean coverage need not be whole. But 1.200 is not 1 unless something shows the mark."""
     depths = table.numbers(columns, _MEAN_DEPTH)
     whole = np.floor(depths + 0.5)
-    if (np.abs(whole - depths) > 1e-6).any():
+    is_rounded = (np.abs(whole - depths) > 1e-6).any()
+    if is_rounded or not (whole >= 10).any():
         marked = [text for text in table.distinct(columns) if "." in text or "," in text]
         if not table.options.decimal and all(map(numbers.may_have_thousands_mark, marked)):
             replace(table, decimal=None).numbers(columns, _MEAN_DEPTH)
+    if is_rounded:
         table.options.note("Depths that are not whole numbers are rounded.")
     return whole
 
@@ -83,8 +85,9 @@ def _frequencies(table: Table, columns: list[int]) -> NDArray[np.float64]:
     if not all(IN_PERCENT.search(table.header[column]) for column in columns):
         return table.numbers(columns, numbers.FREQUENCY)
     percentages = table.numbers(columns, numbers.PERCENTAGE)
-    if not (percentages > 1).any() and not any(map(numbers.is_percentage, table.distinct(columns))):
-        doubt = f"no value in {quoted(table.header[columns[0]])} is above 1"
+    bare = table.numbers(columns, numbers.PERCENTAGE, lambda x: "" if x.endswith("%") else x)
+    if (bare > 0).any() and not (bare > 1).any():
+        doubt = f"no bare number in {quoted(table.header[columns[0]])} is above 1"
         if table.hides_percent_signs:
             raise table.options.error(
                 f"{doubt}, and a cell that is shown as 12% holds 0.12; save the workbook as .xlsx, "

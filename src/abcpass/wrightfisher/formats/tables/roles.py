@@ -104,7 +104,7 @@ def _ranked(name: str) -> tuple[str, int] | None:
     if ranked and ranked[0] == "count" and IN_PERCENT.search(name):
         return "frequency", 2
     if not ranked and times.names_a_time(name):
-        return "generation", _LAST_RESORT + (not times.unit_of(name).name)
+        return "generation", _LAST_RESORT + ("date" in name.lower())
     return ranked
 
 
