@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser, required: bool = True) -> Non
         metavar="DATA",
         nargs="+" if required else "*",
         action=_Paths,
-        help="allele counts over time: a table or workbook, or a WFABC, ApproxWF, FITS, sync, VCF "
-        "or BCF file; or a file for each sample, as from iVar, LoFreq or breseq",
+        help="allele counts over time: a table or workbook, or a WFABC, ApproxWF, FITS, sync, VCF, "
+        "BCF or aligned FASTA file; or a file for each sample, as from iVar, LoFreq or breseq",
     )
     add = parser.add_argument_group("reading the data").add_argument
     add(

@@ -61,3 +61,8 @@ def test_varscan_counts_agree_with_its_counts_by_strand(shared):
         strands = np.array(cells, int)
         np.testing.assert_array_equal(experiment.counts[row], strands[:, 2:].sum(axis=1))
         np.testing.assert_array_equal(experiment.depths[row], strands.sum(axis=1))
+
+
+def test_sequences_are_known_by_their_content(shared):
+    assert read(shared / "data" / "hiv" / "CH58_5.fasta").depths.max(axis=0).sum() == 52
+    assert len(read(shared / "experiments" / "haplotypes" / "1.tsv").loci) == 50

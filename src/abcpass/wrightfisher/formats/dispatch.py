@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,13 @@ FORMATS = ("long", "wide", "fits", *_APPROXWF, *_LINE_FORMATS)
 _RECOGNISERS = {"wfabc": wfabc.recognises, "vcf": vcf_records.recognises, "sync": sync.recognises}
 
 
+def _sequences() -> ModuleType:
+    """Imported late, since that reader is built on this package."""
+    from abcpass.wrightfisher.linked import sequences
+
+    return sequences
+
+
 @contextmanager
 def _opened(path: Path, format: str | None, options: ReadOptions) -> Iterator[tuple[str, Any]]:
     """A file's kind and content: the lines of a VCF, a workbook's Table, or else a TextFile."""
@@ -53,6 +61,9 @@ def _opened(path: Path, format: str | None, options: ReadOptions) -> Iterator[tu
             raise options.error(
                 "this is breseq's GenomeDiff; make a table of it with `gdtools ANNOTATE -f TSV`"
             )
+        if format is None and _sequences().recognises(text):
+            yield "FASTA", text
+            return
         format = format or next((x for x, knows in _RECOGNISERS.items() if knows(text)), None)
         if format is None or format not in _LINE_FORMATS:
             yield "table", text
@@ -71,6 +82,8 @@ def read_file(path: Path, format: str | None, options: ReadOptions) -> Experimen
             changes = calls.Changes()
             found = _calls_in_vcf(content, header, changes, options)
             return samples.from_files([path], [found], changes, options)
+        if kind == "FASTA":
+            return _sequences().read(content, options)
         if kind == "wfabc":
             return wfabc.read(content, options)
         if kind == "sync":
@@ -112,6 +125,8 @@ def _one_sample(
         if len(header.samples) > 1:
             raise options.error(f"{several}; join them first, as with bcftools", header.place)
         return _calls_in_vcf(content, header, changes, options)
+    if kind == "FASTA":
+        raise options.error("join the FASTA files into one, with the time in each sequence's name")
     if kind not in ("table", "workbook"):
         raise options.error(f"{several}, in the format {kind}")
     table = content
@@ -163,6 +178,8 @@ def _read_table(table: Table, format: str | None, paths: list[Path]) -> Experime
     table.require_rows()
     if format in _LINE_FORMATS:
         raise options.error(f"this is a table, and cannot be read as {format}")
+    if not _is_told_how(format, options) and _sequences().holds_haplotypes(table):
+        return _sequences().read_table(table)
     if tool := _tool(table.header, format, options):
         options.note(tool.note)
         found = samples.sample_columns(table, tool)
