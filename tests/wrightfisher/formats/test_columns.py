@@ -88,6 +88,7 @@ def test_doubts_about_the_scale(files):
     ("text", "faults", "filled_in"),
     [
         ("thing,when,hits,tries\nx,0,1,10\nx,5,4,10", 4, {}),
+        ("locus,gen,minor_freq,depth\nx,0,0.1,10\nx,5,0.4,10", 1, {}),
         ("Line,Line,Position,0,5\nB,1,100,0.1,0.4", 2, {"N": "10"}),
         ("locus,Time (days),freq\nx,0,0.1\nx,10,0.4", 2, {"N": "10", "T": "2"}),
         (

@@ -65,6 +65,13 @@ def test_a_table_of_individuals(files):
     assert wide.genotypes and wide.counts.tolist() == [[3, 0]]
 
 
+def test_genotypes_in_a_table_are_not_count_over_depth(files):
+    experiment = files.read("individual gen genotype\na 0 0/1\nb 0 1/1\nc 9 0/0\nd 9 ./.")
+    assert (experiment.counts.tolist(), experiment.depths.tolist()) == ([[3, 0]], [[4, 2]])
+    assert experiment.genotypes
+    assert "If they are genotypes" in files.read("id F0 F9\nx 0/1 1/1\ny 0/0 0/1").warnings[0]
+
+
 @pytest.mark.parametrize("names", [["A", "B", "A", "B"], ["F0_R1", "F0_R2", "F9_R1", "F9_R2"]])
 def test_replicates_are_not_taken_for_individuals(files, names):
     rows = [["x", name, time, 1, 2] for name, time in zip(names, [0, 0, 9, 9], strict=True)]

@@ -72,6 +72,9 @@ SOUND = [
     helpers.as_vcf(DATA),
     helpers.as_wfabc(DATA),
     "gen allele freq pos\n0 0 0.9 1\n0 1 0.1 1\n5 0 0.6 1\n5 1 0.4 1\n",
+    "REGION POS REF ALT REF_DP ALT_DP TOTAL_DP gen\nM 1 A G 9 1 10 0\nM 1 A -T 9 4 10 5\n",
+    helpers.vcf(["F0", "F5"], [["X", 1, "A", "C,G", ".", "GT", "0/2", "1|2"]], ()),
+    "sample,generations ago,count,depth\na,5,1,2\nb,5,0,2\nc,0.2,2,2\n",
 ]
 pieces = st.sampled_from([*'\t\n ,;:/.-"#019eé\0²', "", "NA", "9" * 30, "count", "pos", "ref"])
 

@@ -43,7 +43,9 @@ def read_layout(table: Table, layout: Layout) -> Experiment:
         counts, depths, deepest = _from_one_row_each(table, layout, loci, samples)
         counts, depths = (samples.mapping.gather_in_place(x) for x in (counts, depths))
         is_summed = individuals is not None or any(part[1:] for part in samples.mapping.parts)
-        genotypes = is_summed and deepest <= 2
+        genotypes = (is_summed and deepest <= 2) or measures.holds_genotypes(
+            table, layout.groups[0]
+        )
         _tell_of_sums(table, individuals, genotypes)
         if alleles is not None and _is_bare_frequency(table, layout):
             options.note("The table does not say whose frequency it gives, so no allele is named.")
@@ -126,8 +128,8 @@ class _Missing:
 def _tell_of_sums(table: Table, individuals: int | None, genotypes: bool) -> None:
     if genotypes:
         table.options.note(
-            "No sample has more than two gene copies, so they are taken for genotyped individuals, "
-            "and those of one generation are added up."
+            "The samples are taken for genotyped individuals, each with a few gene copies, and "
+            "those of one generation are added up."
         )
     elif individuals is not None:
         table.options.warn(

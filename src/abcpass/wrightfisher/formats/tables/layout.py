@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from abcpass.wrightfisher.formats import numbers
+from abcpass.wrightfisher.formats.groups import names_a_treatment
 from abcpass.wrightfisher.formats.names import quoted
 from abcpass.wrightfisher.formats.sample_names import parse_time
 from abcpass.wrightfisher.formats.tables import advice, roles
@@ -97,12 +98,10 @@ def _long_or_wide(
     taken = {*found.values(), *measures.values()}
     free = [i for i in table.filled_columns() if i not in taken]
     groups = _paired(table, free, found, axis, faults)
-    # With a row for each generation, no generation comes twice unless replicates do.
-    repeats = (
-        axis == "locus" and "generation" in found and not found.keys() & {"replicate", "group"}
-    )
-    repeats = repeats and len(table.distinct(found["generation"])) < table.size
-    if not groups and not (timed and measures) and not repeats:
+    if timed and measures and [len(group.columns) for group in groups] == [1]:
+        # One column such as ref_freq is a measure of unknown meaning, not that of a replicate.
+        return None
+    if not groups and not (timed and (measures or _has_rows_for_loci(table, found, free))):
         groups = _single(table, free, axis)
     if groups and axis not in found:
         layout = Layout(found, groups, axis)
@@ -111,6 +110,15 @@ def _long_or_wide(
         return layout
     ratios = [i for i in table.filled_columns() if table.kind(i) == "ratio"]
     return Layout(found, [Group("", {"ratio": ratios[0]})]) if timed and len(ratios) == 1 else None
+
+
+def _has_rows_for_loci(table: Table, found: dict[str, int], free: list[int]) -> bool:
+    """Whether generations come again and a spare column could name loci, as in a long table."""
+    if "generation" not in found or found.keys() & {"replicate", "group", "locus", "pos"}:
+        return False
+    names = [table.header[column] for column in free if table.kind(column) == "text"]
+    repeats = len(table.distinct(found["generation"])) < table.size
+    return not all(map(names_a_treatment, names)) and repeats
 
 
 def _group(label: str, chosen: dict[str, int], measures: dict[str, int]) -> Group:

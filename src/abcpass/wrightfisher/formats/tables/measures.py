@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -9,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.wrightfisher.formats import numbers
-from abcpass.wrightfisher.formats.names import quoted
+from abcpass.wrightfisher.formats.names import name_key, quoted
 from abcpass.wrightfisher.formats.tables.agreement import check_agreement
 from abcpass.wrightfisher.formats.tables.layout import Group, Layout
 from abcpass.wrightfisher.formats.tables.roles import IN_PERCENT
 from abcpass.wrightfisher.formats.tables.table import Table
 
 _REF_COUNT = numbers.COUNT._replace(noun="reference count")
+_GENOTYPES = {"0/0", "0/1", "1/1", "./.", "", "NA"}
 _MEAN_DEPTH = numbers.DEPTH._replace(whole=False, rounded=True)
 
 
@@ -41,7 +43,15 @@ def reads(table: Table, layout: Layout) -> tuple[NDArray[np.float64], NDArray[np
 def _reads(table: Table, groups: list[Group]) -> tuple[NDArray, NDArray | float]:
     options = table.options
     columns = {role: [group.columns[role] for group in groups] for role in groups[0].columns}
+    if "ratio" in columns and holds_genotypes(table, groups[0]):
+        counts = table.numbers(columns["ratio"], numbers.COUNT, lambda text: _copies(text)[0])
+        return counts, table.numbers(columns["ratio"], numbers.DEPTH, lambda text: _copies(text)[1])
     if "ratio" in columns:
+        if {"0/0", "0/1"} <= set(table.distinct(columns["ratio"])) <= _GENOTYPES:
+            options.warn(
+                "The cells are read as count/depth, with 0/0 for a missing sample. If they are "
+                "genotypes, give them as a VCF, or in one column called genotype."
+            )
         counts = table.numbers(columns["ratio"], numbers.COUNT, lambda text: _halves(text)[0])
         return counts, table.numbers(columns["ratio"], numbers.DEPTH, lambda text: _halves(text)[1])
     if "ref_count" in columns:
@@ -101,6 +111,19 @@ def _frequencies(table: Table, columns: list[int]) -> NDArray[np.float64]:
     return percentages / 100
 
 
+def holds_genotypes(table: Table, group: Group) -> bool:
+    column = group.columns.get("ratio")
+    return column is not None and name_key(table.header[column]) in ("genotype", "gt")
+
+
+def _copies(text: str) -> tuple[str, str]:
+    """A genotype's copies of allele 1, and all that are called."""
+    alleles = [allele for allele in re.split("[/|]", text) if not numbers.is_missing(allele)]
+    if set(alleles) - {"0", "1"} and not numbers.is_missing(text):
+        raise numbers.BadNumberError(f"{quoted(text)} is not a genotype such as 0/1")
+    return str(alleles.count("1")), str(alleles.count("1") + alleles.count("0"))
+
+
 def _halves(text: str) -> tuple[str, str]:
     if numbers.is_missing(text):
         return "", ""
@@ -114,6 +137,8 @@ def describe(table: Table, layout: Layout) -> str:
     """A sentence on the allele that s refers to, and on where its counts come from."""
     names = {role: quoted(table.header[i]) for role, i in layout.groups[0].columns.items()}
     where = "columns such as" if layout.groups[1:] else "the column"
+    if holds_genotypes(table, layout.groups[0]):
+        return "s refers to allele 1 of the genotypes."
     if "ratio" in names:
         return "s refers to the allele that is counted before the slash."
     if "frequency" in names:
