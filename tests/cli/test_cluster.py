@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import abcpass
+from abcpass.sampling.runtime.workers import Workers
 from tests.cli.running import MODEL, assert_same_results, run, simulated
 
 distributed = pytest.importorskip("distributed")
@@ -135,3 +136,19 @@ def test_a_scheduler_without_workers_is_waited_for_within_the_budget(
     assert run(*local[0], *options) == 2
     errors = capsys.readouterr().err
     assert "no workers yet" in errors and "ended while waiting for the workers" in errors
+
+
+def test_what_all_tasks_share_is_sent_once(cluster, monkeypatch):
+    client, sent, data = cluster[0], [], bytes(3_000_000)
+
+    def submit(function, *arguments, submit=client.submit, **named):
+        sent.extend(len(own) for own in arguments if isinstance(own, bytes))
+        return submit(function, *arguments, **named)
+
+    monkeypatch.setattr(client, "submit", submit)
+    with Workers(executor=client) as workers:
+        workers.check_sendable(data)
+        for _ in range(2):
+            sizes = workers.map(lambda shared, task, _: len(shared) + task, data, range(3))
+            assert list(sizes) == [len(data), len(data) + 1, len(data) + 2]
+    assert len(data) < sum(sent) < 1.1 * len(data)

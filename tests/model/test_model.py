@@ -14,6 +14,8 @@ PAIRS = [
     (Uniform(-1, 3), stats.uniform(-1, 4)),
     (LogUniform(0.1, 30), stats.loguniform(0.1, 30)),
     (Normal(2, 3), stats.norm(2, 3)),
+    (Normal(2, 3), stats.Normal(mu=2, sigma=3)),
+    (Uniform(-1, 3), 2 * stats.Uniform(a=0, b=2) - 1),
     (IntegerUniform(-2, 7), stats.randint(-2, 8)),
 ]
 
@@ -71,7 +73,15 @@ def test_impossible_priors_are_refused(make):
     [
         ({"a": 1}, {}, "no parameter to infer"),
         ({"a": "uniform"}, {}, "give a distribution"),
-        ({"a": stats.multivariate_normal([0, 0])}, {}, "single numbers"),
+        ({"a": stats.wishart(3, np.eye(2))}, {}, "single numbers"),
+        ({"a": stats.multivariate_normal([0, 0], np.ones((2, 2)), True)}, {}, "full rank"),
+        ({"a": stats.dirichlet([1, 1])}, {"statistics": {"a": [0, 1]}}, "one at a time"),
+        ({"a": stats.Normal}, {}, "needs its arguments"),
+        ({"a": lambda unit: Normal(unit, 1)}, {"plate": Plate("unit", 2)}, "list it in the plate"),
+        ({"a": lambda u: Normal([0, 1], 1)}, {"plate": Plate("u", 2, ["a"])}, "as long as that"),
+        ({"a": Normal(0, 1)}, {"plate": Plate("statistic", 2)}, "cannot be named"),
+        ({"a": Normal(0, 1)}, {"plate": Plate("flags", 2, ["a"])}, "cannot be named"),
+        ({"a": Normal(0, 1)}, {"plate": Plate("a_mean", 2, ["a"])}, "cannot be named"),
         ({"a": stats.norm}, {}, "needs its arguments"),
         ({"a": lambda b: Normal(b, 1)}, {}, "takes b"),
         ({"a": lambda b: Normal(b, 1), "b": lambda a: Normal(a, 1)}, {}, "depends on it"),
@@ -87,6 +97,35 @@ def test_impossible_priors_are_refused(make):
 def test_impossible_models_are_refused(priors, options, message):
     with pytest.raises(InputError, match=message):
         Model(priors, nothing, **options)
+
+
+JOINT = [stats.multivariate_normal([1, -2], [[4, -1.5], [-1.5, 1]]), stats.dirichlet([0.5, 2, 3])]
+
+
+@pytest.mark.parametrize("twin", JOINT)
+@given(u=st.lists(st.floats(0.001, 0.999), min_size=3, max_size=3))
+def test_a_joint_prior_has_scipys_density_and_inverts_its_quantiles(twin, u):
+    prior = as_prior(twin)
+    x, free = prior.ppf(u[: prior.shape[0]]), len(prior.centre)
+    assert prior.logpdf(x).sum() == pytest.approx(twin.logpdf(x))
+    assert prior.cdf(x)[:free] == pytest.approx(u[:free])
+    assert prior.from_coordinates(prior.to_coordinates(x)) == pytest.approx(x)
+
+
+@pytest.mark.parametrize("twin", JOINT)
+def test_a_joint_priors_quantiles_draw_from_it(twin):
+    prior, rng = as_prior(twin), np.random.default_rng(1)
+    ours, theirs = prior.ppf(rng.random((4000, *prior.shape))), twin.rvs(4000, rng)
+    for weights in np.vstack([np.eye(prior.shape[0]), np.arange(prior.shape[0]) + 1]):
+        assert stats.ks_2samp(ours @ weights, theirs @ weights).pvalue > 1e-5
+
+
+def test_a_constraint_in_a_plate_weighs_the_global_parameters():
+    """Five units below a uniform limit make it Beta(6, 1)."""
+    priors, plate = dict.fromkeys(("limit", "x"), Uniform(0, 1)), Plate("unit", 5, ["x"])
+    model = Model(priors, nothing, plate=plate, constraint=lambda p: p["x"] < p["limit"])
+    batch = Problem(model, np.zeros((5, 1))).draw_priors(400, np.random.default_rng(0), True)
+    assert stats.kstest(batch["limit"], stats.beta(6, 1).cdf).pvalue > 1e-5
 
 
 def test_prior_draws_meet_a_constraint_in_every_unit():

@@ -95,12 +95,14 @@ def test_a_failure_names_its_values_or_is_counted(batched, fault):
 
     with pytest.raises(SimulationError, match=rf"{fault} at a=4\.[5-9]"):
         warnings_of(simulate, batched=batched)
-    assert "counted as rejections" in warnings_of(simulate, batched=batched, on_error="reject")
+    assert f"counted as rejections. The first {fault} at a=4." in warnings_of(
+        simulate, batched=batched, on_error="reject"
+    )
 
 
 def test_a_simulator_that_always_fails_ends_the_run():
-    with pytest.raises(SimulationError, match="only 0 of"):
-        warnings_of(lambda params, rng: np.nan, batched=False, on_error="reject")
+    with pytest.raises(SimulationError, match=r"only 0 of.*raised KeyError: 'typo' at a=-?\d"):
+        warnings_of(lambda params, rng: params["typo"], batched=False, on_error="reject")
 
 
 def test_a_hidden_hyperparameter_is_explained():

@@ -56,6 +56,16 @@ def test_a_checkpoint_of_other_settings_is_refused(tmp_path):
         quietly(*CASES["linear"](), checkpoint=tmp_path, boost=True, **SHORT)
 
 
+def test_a_checkpoint_of_another_simulator_is_refused(tmp_path):
+    def model(shift):
+        return Model({"a": Uniform(-5, 5)}, lambda p, rng: rng.normal(p["a"] + shift))
+
+    first = quietly(model(0), 1, checkpoint=tmp_path, **SHORT)
+    with pytest.raises(InputError, match="another simulator"):
+        quietly(model(3), 1, checkpoint=tmp_path, **SHORT)
+    assert quietly(model(0), 1, checkpoint=tmp_path, **SHORT).posterior.equals(first.posterior)
+
+
 def test_a_result_with_names_and_tracking_is_saved_whole(tmp_path):
     result = quietly(*plated(), **SHORT)
     result.save(tmp_path / "posterior.nc")

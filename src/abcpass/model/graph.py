@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from abcpass.errors import InputError
 from abcpass.model.frozen import as_prior
+from abcpass.model.joint import JointPrior
 from abcpass.model.plate import Plate
 from abcpass.model.priors import Prior, inner_quantile
 
@@ -57,6 +58,7 @@ class ParameterGraph:
             medians[name] = inner_quantile(prior, np.full(prior.shape, 0.5))
         #: The shape of one value; in the plate, of one unit's.
         self.shapes = {name: self._shape(name, medians) for name in self.free}
+        self.joint = {name: p for name, p in self.typical.items() if isinstance(p, JointPrior)}
         self.integers = tuple(name for name in self.free if self.typical[name].integer)
 
     def prior(self, name: str, values: Mapping[str, Any], units: NDArray | None = None) -> Prior:
@@ -113,7 +115,7 @@ class ParameterGraph:
                     f"axis must be as long as that array; for {units} it has the shape {shape}"
                 )
             return shape[1:]
-        if units > 1 and shape[:1] == (units,):
+        if units > 1 and shape[:1] == (units,) and not isinstance(self.typical[name], JointPrior):
             raise InputError(
                 f"the prior of {name!r} has as many elements as the plate has units. For a prior "
                 f"that differs by unit, take the units' indices: lambda {index}: "
@@ -128,14 +130,14 @@ def _fixed_value(name: str, value: Any) -> Any:
     if numbers.dtype.kind not in "biuf" or not np.isfinite(numbers).all():
         raise InputError(
             f"the prior of {name!r} is {value!r}; give a distribution of single numbers, such as "
-            "abcpass.Uniform(0, 1) or scipy.stats.gamma(2), a fixed number or array, or a function "
-            "that returns a distribution"
+            "abcpass.Uniform(0, 1) or scipy.stats.gamma(2), SciPy's multivariate_normal or "
+            "dirichlet, a fixed number or array, or a function that returns a distribution"
         )
     return numbers if numbers.ndim else value
 
 
 def _arguments(name: str, prior: Any) -> tuple[str, ...]:
-    if hasattr(prior, "freeze"):
+    if type(prior).__module__.startswith("scipy.stats") or hasattr(prior, "icdf"):
         raise InputError(f"the prior of {name!r} needs its arguments, as in scipy.stats.norm(0, 1)")
     arguments = inspect.signature(prior).parameters.values()
     return tuple(argument.name for argument in arguments if argument.default is argument.empty)

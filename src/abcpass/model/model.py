@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from abcpass.errors import InputError
 from abcpass.model.estimator import Estimator
 from abcpass.model.frozen import as_prior
 from abcpass.model.graph import ParameterGraph
+from abcpass.model.joint import Dirichlet
 from abcpass.model.plate import Plate, as_names
 
 Simulator = Callable[[Mapping[str, Any], np.random.Generator], Any]
@@ -83,6 +85,7 @@ class Model:
         #: For the sampler. It is no part of the public interface.
         self.graph = ParameterGraph(self.priors, plate, self.also_simulated)
         self._check_roles()
+        self._check_plate_name()
 
     def _check_roles(self) -> None:
         graph = self.graph
@@ -97,8 +100,29 @@ class Model:
                     f"{name!r} has a statistic, so it must be one of the simulator's free "
                     f"parameters: {', '.join(graph.simulated)}"
                 )
+            if isinstance(graph.typical[name], Dirichlet):
+                raise InputError(
+                    f"the shares of {name!r} cannot move one at a time, so they take no statistics "
+                    "of their own. Leave them to be learned"
+                )
             if isinstance(statistic, Estimator) and name not in graph.per_unit:
                 raise InputError(f"an Estimator serves a parameter of the plate, not {name!r}")
+
+    def _check_plate_name(self) -> None:
+        """Results have the units beside these, and would fail only after the run."""
+        if self.plate is None:
+            return
+        own = "|".join(map(re.escape, self.priors))
+        columns = (
+            rf"({own})(\[[\d,]+\])?_(mean|sd|median|lower|upper|dim_\d+)|ess(_tail)?|rhat|flags"
+        )
+        if re.fullmatch(
+            "statistics?" + (f"|{columns}" if self.plate.parameters else ""), self.plate.name
+        ):
+            raise InputError(
+                f"the plate cannot be named {self.plate.name!r}, which results use for something "
+                "else"
+            )
 
 
 def _check_kinds(priors: Any, simulate: Any, plate: Any, statistics: Any, constraint: Any) -> None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from abcpass.errors import InputError
 
@@ -42,6 +43,15 @@ class Plate:
             raise InputError(f"the plate {name!r} needs at least one unit")
         if len(set(self.labels.tolist())) < len(self.labels):
             raise InputError(f"the units of the plate {name!r} need different labels")
+
+    @property
+    def stored_labels(self) -> NDArray:
+        """As a result can hold them: numbers, times or text."""
+        if self.labels.dtype.kind in "iufMU":
+            return self.labels
+        if all(type(label) is date for label in self.labels):
+            return self.labels.astype("datetime64[s]")
+        return np.array([str(label) for label in self.labels], object)
 
     def __len__(self) -> int:
         return len(self.labels)

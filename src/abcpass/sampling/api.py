@@ -59,7 +59,8 @@ def sample(
     model : Model
         The priors and the simulator.
     observed : array_like or mapping
-        The statistics in the simulator's order, or by name. With a plate, those of each unit.
+        The statistics in the simulator's order, or by name: a mapping whose values are numbers or
+        arrays, or a pandas object. With a plate, those of each unit.
     method : {"pass", "mcmc", "rejection"}, default "pass"
         ABC-PaSS, or a baseline that matches all statistics at once: ABC-MCMC, or rejection.
     seed : int, optional
@@ -187,7 +188,7 @@ def _observed_data(problem: Problem) -> xr.Dataset:
     import xarray as xr
 
     plate = problem.model.plate
-    labels: dict[str, Any] = {} if plate is None else {plate.name: plate.labels}
+    labels: dict[str, Any] = {} if plate is None else {plate.name: plate.stored_labels}
     values = ([*labels, "statistic"], problem.observed if labels else problem.observed[0])
     names = {"statistic": list(problem.names)} if problem.names else {}
     return xr.Dataset({"statistics": values}, labels | names)

@@ -8,14 +8,17 @@ are independent given everything else, so an update moves all of a block's items
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass.model.joint import JointPrior
 from abcpass.model.priors import LogUniform, Uniform, inner_quantile, to_working_scale
 from abcpass.sampling.batches import Arrays, take
 from abcpass.sampling.meter import Meter
+from abcpass.sampling.observation import element_labels
 from abcpass.sampling.problem import MOST_CELLS, Problem
 
 #: The two blocks' labels, under which their tunings and tallies are kept.
@@ -34,11 +37,6 @@ class Tries(NamedTuple):
         return Tries(self.items[rows], take(self.values, rows))
 
 
-def element_labels(name: str, shape: tuple[int, ...]) -> list[str]:
-    """Such as "beta[0]" and "beta[1]", or only the name for a single number."""
-    return [f"{name}[{','.join(map(str, at))}]" if at else name for at in np.ndindex(shape)]
-
-
 class Block:
     """Unless `by_unit`, a parameter of the plate enters with all its units' values."""
 
@@ -55,10 +53,14 @@ class Block:
         self.parts: dict[str, slice] = {}
         for name, shape in self.shapes.items():
             labels = element_labels(name, shape)
+            if name in graph.joint:
+                counts = np.arange(len(labels)) % shape[-1] < len(graph.joint[name].centre)
+                labels = np.array(labels)[counts].tolist()
             self.parts[name] = slice(len(self.cells), len(self.cells) + len(labels))
             self.cells += [(name, place) for place in range(len(labels))]
             self.labels += labels
         self.dimension = len(self.cells)
+        self.joint = {name: graph.joint[name] for name in names if name in graph.joint}
         self.integers = self.mask(graph.integers)
         self._layout = [
             (name, part, self.shapes[name], graph.typical[name].log_scale)
@@ -96,6 +98,8 @@ class Block:
         columns = []
         for name, _, shape, is_log in self._layout:
             own = np.log(values[name]) if is_log else np.asarray(values[name], float)
+            if name in self.joint:
+                own = self.joint[name].to_coordinates(own)
             is_flat = len(shape) == 1
             columns.append(own if is_flat else own.reshape(*own.shape[: own.ndim - len(shape)], -1))
         return columns[0] if len(columns) == 1 else np.concatenate(columns, axis=-1)
@@ -113,6 +117,9 @@ class Block:
             own = x[..., part if shape else part.start]
             if is_log:
                 own = np.asarray(np.exp(np.minimum(own, 700)))
+            if name in self.joint:
+                own = own.reshape(*x.shape[:-1], *shape[:-1], len(self.joint[name].centre))
+                own = self.joint[name].from_coordinates(own)
             values[name] = own if len(shape) < 2 else own.reshape(x.shape[:-1] + shape)
         return values
 
@@ -148,13 +155,22 @@ class Block:
                 total[rows] += densities.reshape(len(rows), -1).sum(axis=1)
                 if name in self.parts and problem.graph.typical[name].log_scale:
                     total[rows] += x[rows, self.parts[name]].sum(axis=1)  # The Jacobian.
+                if name in self.joint:
+                    jacobian = self.joint[name].log_jacobian(own[name])
+                    total[rows] += np.reshape(jacobian, (len(rows), -1)).sum(axis=1)
         return total
 
     def prior_quantile(self, state: Arrays, share: float) -> NDArray:
         """By (item, coordinate)."""
         problem, values = self.problem, {}
         for name in self.names:
-            quantile = inner_quantile(problem.prior(name, state), share)
+            prior = problem.prior(name, state)
+            if isinstance(prior, JointPrior):
+                sds = NormalDist().inv_cdf(min(max(share, 1e-6), 1 - 1e-6))
+                coordinates = prior.centre + sds * np.sqrt(np.diag(prior.covariance))
+                quantile = prior.from_coordinates(coordinates)
+            else:
+                quantile = inner_quantile(prior, share)
             values[name] = np.broadcast_to(quantile, problem.shape(name))
         return self.by_item(values)
 
@@ -162,6 +178,15 @@ class Block:
         """By (item, coordinate). They come from the central 68%, which every prior has."""
         sds = (self.prior_quantile(state, 0.84) - self.prior_quantile(state, 0.16)) / 2
         return np.maximum(sds, np.where(self.integers, 0.5, 1e-150))
+
+    def prior_precision(self, state: Arrays) -> NDArray:
+        """By (item, coordinate, coordinate)."""
+        precision = np.eye(self.dimension) * self.prior_sds(state)[:, None] ** -2.0
+        for name, part in self.parts.items():
+            if isinstance(prior := self.problem.prior(name, state), JointPrior):
+                copies = np.eye((part.stop - part.start) // len(prior.centre))
+                precision[:, part, part] = np.kron(copies, np.linalg.inv(prior.covariance))
+        return precision
 
     def moved(self, batch: Arrays, x: NDArray) -> Arrays:
         """A batch of whole states with these coordinates, but for those the prior rules out."""

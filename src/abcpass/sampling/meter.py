@@ -21,6 +21,8 @@ class Meter:
     allowance: float = math.inf
     simulations: int = 0
     failures: int = 0
+    #: What the simulator did, and at which values.
+    first_failure: str = ""
     cancelled: threading.Event | None = field(default=None, repr=False)
 
     def charge(self, simulations: int) -> None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from abcpass.model.priors import Normal, Prior, inner_quantile
 from abcpass.sampling.batches import Arrays, count_of, take
 from abcpass.sampling.block import Block
+from abcpass.sampling.observation import element_labels
 from abcpass.sampling.problem import Problem
 
 #: Beyond this score, a distribution function rounds to 1.
@@ -51,17 +53,23 @@ class NormalScores:
     def __init__(self, problem: Problem):
         self.problem, self.block = problem, Block(problem, problem.graph.free)
         self.size = self.block.dimension
+        # A Dirichlet's last share has none.
+        shapes, labels = self.block.shapes, set(self.block.labels)
+        every = [label for name in shapes for label in element_labels(name, shapes[name])]
+        self._has_coordinate = np.array([label in labels for label in every])
 
     def of(self, batch: Arrays, rng: np.random.Generator | None = None) -> NDArray:
         convert, count = partial(to_scores, rng=rng), count_of(batch)
         parts = [self._under_prior(convert, name, batch[name], batch) for name in self.block.names]
-        return np.hstack([part.reshape(count, -1) for part in parts])
+        return np.hstack([part.reshape(count, -1) for part in parts])[:, self._has_coordinate]
 
     def batch(self, scores: NDArray) -> Arrays:
         """The inverse of `of`."""
         batch: Arrays = {}
-        for name, part in self.block.parts.items():
-            own = scores[:, part].reshape(len(scores), *self.block.shapes[name])
+        every, first = np.zeros((len(scores), len(self._has_coordinate))), 0
+        every[:, self._has_coordinate] = scores
+        for name, shape in self.block.shapes.items():
+            own = every[:, first : (first := first + prod(shape))].reshape(len(scores), *shape)
             batch[name] = self._under_prior(from_scores, name, own, batch)
         return batch
 

@@ -16,12 +16,13 @@ from abcpass.model.model import Model
 from abcpass.model.priors import Prior, inner_quantile
 from abcpass.sampling.batches import Arrays, count_of, stack, take
 from abcpass.sampling.meter import Meter
+from abcpass.sampling.observation import Layout, column_names
 from abcpass.sampling.simulator import CheckedSimulator
 
 #: Bounds the memory of one call to the simulator.
 MOST_CELLS = 2**21
 
-_MOST_PRIOR_DRAWS = 100_000
+_MOST_PRIOR_DRAWS, _MOST_PLATE_DRAWS, _DRAWS_TO_SEE_WEIGHING = 100_000, 10_000, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,8 @@ class Problem:
     model: Model
     #: A row for each unit, or a single row where there is no plate.
     observed: NDArray
-    #: Those of the summary statistics, if they have any.
-    names: tuple[str, ...] = ()
+    #: Empty unless the summary statistics have names.
+    layout: Layout = field(default_factory=dict)
     #: "raise" or "reject"; None for a simulator of our own, whose numbers need no checking.
     on_error: str | None = None
     #: Where the problem has only some of the plate's units, their indices in the plate.
@@ -47,12 +48,17 @@ class Problem:
         return len(self.observed)
 
     @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Of the observation's columns, if they have any."""
+        return column_names(self.layout)
+
+    @cached_property
     def graph(self) -> ParameterGraph:
         return self.model.graph
 
     @cached_property
     def simulator(self) -> CheckedSimulator:
-        return CheckedSimulator(self.model, self.observed.shape[1], self.names, self.on_error)
+        return CheckedSimulator(self.model, self.observed.shape[1], self.layout, self.on_error)
 
     @cached_property
     def indices(self) -> NDArray:
@@ -80,30 +86,48 @@ class Problem:
             values = self.prior(name, state).logpdf(batch[name])
         return np.reshape(values, (count, -1))
 
-    def draw_prior(self, rng: np.random.Generator) -> Arrays:
-        """One state from the prior, within the model's constraint."""
+    def draw_prior(self, rng: np.random.Generator, exactly: bool = False) -> Arrays:
+        """One state from the prior, within the model's constraint.
+
+        Unless `exactly`, units that break the constraint are drawn again by themselves. That will
+        do for a start, but ignores how the constraint weighs the global parameters.
+        """
         state = self._draw_freely(rng)
         if self.model.constraint is None:
             return state
-        for _ in range(_MOST_PRIOR_DRAWS):
-            # Units are independent, so each may be drawn again by itself.
+        is_whole = not self.graph.per_unit or (exactly and self._constraint_weighs_globals)
+        most = _MOST_PLATE_DRAWS if is_whole and self.graph.per_unit else _MOST_PRIOR_DRAWS
+        for _ in range(most):
             allowed = self.allows(state)
             if allowed.all():
                 return state
-            if self.graph.per_unit and allowed.any() and rng.random() > 0.01:
+            if not is_whole and allowed.any() and rng.random() > 0.01:
                 for name in self.graph.per_unit:
                     state[name][~allowed] = self._draw(name, state, rng)[~allowed]
             else:
                 state = self._draw_freely(rng)
         raise InputError(
-            f"none of {_MOST_PRIOR_DRAWS:,} draws from the priors meets the constraint. If it is "
-            "right, build it into the parameters, such as by using differences of ordered values"
+            f"none of {most:,} draws from the priors meets the constraint. If it is right, build "
+            "it into the parameters, such as by using differences of ordered values"
         )
 
-    def draw_priors(self, count: int, rng: np.random.Generator) -> Arrays:
-        """A batch from the prior, within the constraint."""
+    @cached_property
+    def _constraint_weighs_globals(self) -> bool:
+        """Whether a unit's chance of meeting it may depend on them, as far as some draws show."""
+        per_unit, rng = self.graph.per_unit, np.random.default_rng(0)
+        if any(self.graph.parents[name] for name in per_unit):
+            return True
+        for _ in range(_DRAWS_TO_SEE_WEIGHING):
+            state, other = self._draw_freely(rng), self._draw_freely(rng)
+            other |= {name: state[name] for name in per_unit}
+            if (self.allows(state) != self.allows(other)).any():
+                return True
+        return False
+
+    def draw_priors(self, count: int, rng: np.random.Generator, exactly: bool = False) -> Arrays:
+        """A batch of such states."""
         if self.given or self.model.constraint is not None or any(self.graph.parents.values()):
-            return stack([self.draw_prior(rng) for _ in range(count)])
+            return stack([self.draw_prior(rng, exactly) for _ in range(count)])
         return {name: self._draw(name, {}, rng, count) for name in self.graph.free}
 
     def _draw_freely(self, rng: np.random.Generator) -> Arrays:
@@ -197,7 +221,7 @@ class Source:
     def of(cls, problem: Problem) -> Source:
         plate, observed = problem.model.plate, problem.observed
         return cls(
-            np.zeros(1) if plate is None else plate.labels,
+            np.zeros(1) if plate is None else plate.stored_labels,
             lambda rows: (observed[rows], rows if len(rows) < len(observed) else None),
             partial(_with_units, replace(problem, observed=observed[:0].copy())),
             problem.model.nogil,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -15,6 +14,7 @@ from abcpass.model.model import Model
 from abcpass.results.calibration import Calibration, compare
 from abcpass.sampling.api import sample
 from abcpass.sampling.batches import Arrays
+from abcpass.sampling.observation import by_name
 from abcpass.sampling.options import check_whole
 from abcpass.sampling.problem import Problem
 from abcpass.sampling.runtime.progress import Display
@@ -99,7 +99,7 @@ def _simulate_from_prior(model: Model, rng: np.random.Generator) -> tuple[Arrays
     """The truth, and its statistics as `sample` takes them."""
     # Nothing is observed yet; the prior needs only the number of units.
     problem = Problem(model, np.empty((len(model.plate or [0]), 0)))
-    truth = problem.draw_prior(rng)
+    truth = problem.draw_prior(rng, exactly=True)
     rows: list[Any] = list(problem.simulator.each(problem.rows(truth, np.arange(problem.units))))
     try:
         if model.batched:
@@ -118,12 +118,11 @@ def _simulate_from_prior(model: Model, rng: np.random.Generator) -> tuple[Arrays
             raise SimulationError(f"a statistic was not finite at {describe_values(truth)}")
         return values if model.plate is not None else values[0]
 
-    if isinstance(output, Mapping):
-        return truth, {name: observed(values) for name, values in output.items()}
+    if named := by_name(output, True):
+        return truth, {name: observed(values) for name, values in named.items()}
     return truth, observed(output)
 
 
 def _stacked(rows: list[Any]) -> Any:
-    if isinstance(rows[0], Mapping):
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return np.array(rows)
+    named = [by_name(row, False) or {} for row in rows]
+    return {name: np.array([row[name] for row in named]) for name in named[0]} or np.array(rows)

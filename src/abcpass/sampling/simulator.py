@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from abcpass.errors import InputError, SimulationError
 from abcpass.model.model import Model
 from abcpass.sampling.meter import Meter
+from abcpass.sampling.observation import Layout, by_name, column_names, is_pandas
 
 Rows = dict[str, NDArray]
 
@@ -29,7 +30,7 @@ class CheckedSimulator:
 
     model: Model
     width: int
-    names: tuple[str, ...]
+    layout: Layout
     on_error: str | None
 
     def many(self, params: Rows, rng: np.random.Generator, meter: Meter) -> NDArray:
@@ -133,9 +134,11 @@ class CheckedSimulator:
 
     def _numbers(self, output: Any, batch: tuple[int, ...]) -> NDArray:
         try:
-            if type(output) is not np.ndarray and isinstance(output, Mapping):
-                output = np.stack([output[name] for name in self._names_in(output)], axis=-1)
+            if type(output) not in (np.ndarray, list, float):
+                output = self._in_order(output, batch)
             summaries = np.array(output, float)
+        except InputError:
+            raise
         except (TypeError, ValueError) as error:
             raise SimulationError(
                 f"the simulator must return {self.width} numbers for each simulation ({error})"
@@ -149,15 +152,26 @@ class CheckedSimulator:
             f"{self.width} statistics, so it should be {(*batch, self.width)}"
         )
 
-    def _names_in(self, output: Mapping) -> tuple[str, ...]:
-        if not self.names:
+    def _in_order(self, output: Any, batch: tuple[int, ...]) -> Any:
+        """Statistics that have names, in the order of the observation's."""
+        if not self.layout and isinstance(output, Mapping):
             raise InputError("the simulator names its statistics, so `observed` must name them too")
-        if lacking := [name for name in self.names if name not in output]:
-            raise SimulationError(
-                f"the simulator returned no statistic {lacking[0]!r}, only "
-                f"{', '.join(map(repr, list(output)[:20]))}"
-            )
-        return self.names
+        if not self.layout or (named := by_name(output, bool(batch))) is None:
+            return np.ravel(output) if is_pandas(output) and not batch else output
+        parts = []
+        for name, shape in self.layout.items():
+            if name not in named:
+                raise SimulationError(
+                    f"the simulator returned no statistic {name!r}, only "
+                    f"{', '.join(map(repr, list(named)[:20]))}"
+                )
+            parts.append(own := np.asarray(named[name], float))
+            if own.shape != batch + shape:
+                raise SimulationError(
+                    f"the simulator returned {name!r} with the shape {own.shape}, but by the "
+                    f"observation it should be {batch + shape}"
+                )
+        return np.concatenate([own.reshape(*batch, -1) for own in parts], axis=-1)
 
     def _raised(self, error: Exception) -> str:
         if isinstance(error, SimulationError):
@@ -174,7 +188,7 @@ class CheckedSimulator:
 
     def _not_finite(self, summaries: NDArray) -> str:
         place = int(np.argmin(np.isfinite(summaries)))
-        label = repr(self.names[place]) if self.names else place
+        label = repr(column_names(self.layout)[place]) if self.layout else place
         return f"returned {summaries[place]} for statistic {label}"
 
     def _fail(
@@ -186,6 +200,7 @@ class CheckedSimulator:
                 'impossible, on_error="reject" counts them as rejections'
             ) from error
         meter.failures += 1
+        meter.first_failure = meter.first_failure or f"{fault} at {describe_values(params)}"
         return np.full(self.width, np.nan)
 
 

@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abcpass.errors import InputError
 from abcpass.model.model import Model
@@ -19,6 +18,7 @@ from abcpass.sampling.adaptation.stages import Method
 from abcpass.sampling.adaptation.tolerance import given_statistic
 from abcpass.sampling.block import blocks_of
 from abcpass.sampling.meter import Meter
+from abcpass.sampling.observation import read_observation
 from abcpass.sampling.options import Options
 from abcpass.sampling.problem import Problem
 
@@ -36,32 +36,9 @@ def make_problem(model: Any, observed: Any, on_error: str) -> Problem:
         raise InputError(f"the model is an abcpass.Model, not a {type(model).__name__}")
     if on_error not in ("raise", "reject"):
         raise InputError(f"on_error is 'raise' or 'reject', not {on_error!r}")
-    names = tuple(map(str, observed)) if isinstance(observed, Mapping) else ()
-    problem = Problem(model, _observation(model, observed, names), names=names, on_error=on_error)
+    problem = Problem(model, *read_observation(observed, model.plate), on_error)
     _check_statistics(problem)
     return problem
-
-
-def _observation(model: Model, observed: Any, names: tuple[str, ...]) -> NDArray:
-    try:
-        values = np.array(np.stack(list(observed.values()), -1) if names else observed, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the observation must be numbers, in a regular shape ({error})") from None
-    if model.plate is None:
-        fits, wanted = values.ndim <= 1, "one row of statistics"
-    else:
-        fits = values.ndim in (1, 2) and len(values) == len(model.plate)
-        wanted = f"a row of statistics for each of the {len(model.plate)} units"
-    if not fits or not values.size:
-        raise InputError(f"the observation has the shape {values.shape}, but must be {wanted}")
-    values = values.reshape(1 if model.plate is None else len(values), -1)
-    for unit, column in np.argwhere(~np.isfinite(values))[:1]:
-        where = "" if model.plate is None else f" of {model.plate.name} {model.plate.labels[unit]}"
-        raise InputError(
-            f"the observed statistic {repr(names[column]) if names else column}{where} is "
-            f"{values[unit, column]}; it must be a finite number"
-        )
-    return values
 
 
 def _check_statistics(problem: Problem) -> None:

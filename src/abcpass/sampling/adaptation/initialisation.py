@@ -25,11 +25,18 @@ _PROGRESS = 0.72
 _SCATTER = 0.6
 
 
+class TooFewResults(SimulationError):
+    def explained(self, first_failure: str) -> SimulationError:
+        """The run knows why, from the failures that it counted as rejections."""
+        if first_failure:
+            return SimulationError(f"{self}. At its first failure the simulator {first_failure}")
+        return SimulationError(f"{self}. Narrow the priors to values that meet the constraint")
+
+
 def require_enough(usable: int, total: int, least: int) -> None:
     if usable < least:
-        raise SimulationError(
-            f"only {usable:,} of {total:,} pilot simulations succeeded within the constraint, "
-            "which is too few to go on. Narrow the priors to values that the simulator can take"
+        raise TooFewResults(
+            f"only {usable:,} of {total:,} pilot simulations gave a result, which is too few"
         )
 
 

@@ -54,7 +54,7 @@ def _candidates(problem: Problem) -> list[str]:
         name
         for name in graph.free
         if graph.children(name)
-        and name not in problem.given
+        and name not in (*problem.given, *graph.joint)
         and not {name, *graph.descendants(name)} & set(graph.integers)
     ]
 

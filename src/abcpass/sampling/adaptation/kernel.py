@@ -55,16 +55,25 @@ def make_proposals(block: Block, tuning: Tuning) -> list[Proposal]:
     own, learned = tuning.blocks[block.label], combinations_of(block, tuning)
     windows = list(map(Window, own.centre, own.spread))
     if learned is None or not learned.turned.any():
-        return [TruncatedPrior(block, line, window) for line, window in enumerate(windows)]
+        return [_along_axis(block, line, window) for line, window in enumerate(windows)]
     turned, duals = learned.turned, np.linalg.inv(learned.directions)
     names = [name for name, part in block.parts.items() if turned[part].all()]
     moving = Block(block.problem, names, block.by_unit)
     return [
         Directional(moving, learned.directions[:, turned, line], duals[:, line, turned], window)
         if turned[line]
-        else TruncatedPrior(block, line, window)
+        else _along_axis(block, line, window)
         for line, window in enumerate(windows)
     ]
+
+
+def _along_axis(block: Block, line: int, window: Window) -> Proposal:
+    name, place = block.cells[line]
+    if name not in block.joint:
+        return TruncatedPrior(block, line, window)
+    moving = Block(block.problem, [name], block.by_unit)
+    axis = np.tile(np.eye(moving.dimension)[place], (block.size, 1))
+    return Directional(moving, axis, axis, window)
 
 
 def make_tests(block: Block, tuning: Tuning) -> list[AcceptanceTest]:

@@ -175,7 +175,7 @@ def _directions(
     """Directions that decorrelate the linear model's posterior, as near the axes as can be."""
     problem, identity = block.problem, np.eye(block.dimension)
     precision = (information + transposed(information)) / 2
-    precision = precision + identity * block.prior_sds(centre)[:, None] ** -2.0
+    precision = precision + block.prior_precision(centre)
     directions = np.tile(identity, (block.size, 1, 1))
     sds = np.linalg.norm(inverse_root(precision), axis=1).T
     free = [name for name in learned_names(problem) if turn and not problem.graph.children(name)]

@@ -25,7 +25,9 @@ def combinations_of(block: Block, tuning: Tuning) -> Combinations | None:
 
 def of_prior(block: Block, state: Arrays) -> Location:
     medians = block.prior_quantile(state, 0.5).T
-    return Location(medians, np.full(medians.shape, _UNBOUNDED), medians, np.zeros(medians.shape))
+    # A joint prior is not cut to windows, so its proposals need a width.
+    sds = np.where(block.mask(list(block.joint))[:, None], block.prior_sds(state).T, _UNBOUNDED)
+    return Location(medians, sds, medians, np.zeros(medians.shape))
 
 
 def of_draws(block: Block, draws: Arrays, before: Location | None) -> Location:

@@ -105,7 +105,10 @@ def _filled(block: Block, given: Arrays, defaults: Any) -> NDArray:
     values = np.full((block.size, block.dimension), defaults, float)
     for name, part in block.parts.items():
         if name in given:
-            values[:, part] = _own(block.problem, name, given[name]).reshape(block.size, -1)
+            own = _own(block.problem, name, given[name])
+            # A Dirichlet's last share has no coordinate.
+            own = own[..., : len(block.joint[name].centre)] if name in block.joint else own
+            values[:, part] = own.reshape(block.size, -1)
     return values
 
 

@@ -20,7 +20,7 @@ class Findings:
 
 
 def before_warmup(context: WarmupContext) -> Findings:
-    (use,) = context.run(probe, [None])
+    use = probe(context)
     # Now as well as at the end, which may be hours away.
     for fault in use.faults():
         warnings.warn(fault, AbcpassWarning, stacklevel=2)

@@ -15,6 +15,7 @@ from abcpass.errors import InputError
 from abcpass.model.model import Statistic as StatisticFunction
 from abcpass.sampling.batches import Arrays, count_of
 from abcpass.sampling.block import Block, Tries
+from abcpass.sampling.observation import element_labels
 from abcpass.sampling.problem import Problem
 from abcpass.statistics.features import Features
 
@@ -50,6 +51,13 @@ def given_function(problem: Problem, name: str) -> StatisticFunction:
         return given
     known = {label: place for place, label in enumerate(problem.names)}
     chosen = np.array(given, object)
+    if chosen.ndim < 2:
+        # The name of an array stands for all its elements.
+        arrays = {key: element_labels(key, own) for key, own in problem.layout.items() if own}
+        if any(str(item) in arrays for item in chosen.flat):
+            chosen = np.array(
+                [own for item in chosen.flat for own in arrays.get(item, [item])], object
+            )
     places: list[Any] = [known.get(item) if isinstance(item, str) else item for item in chosen.flat]
     if not places or not all(type(p) in (int, np.int64) and 0 <= p < width for p in places):
         names = f" or from {', '.join(problem.names[:20])}" if problem.names else ""

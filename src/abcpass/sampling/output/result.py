@@ -72,6 +72,7 @@ def assemble(
         "simulations": state.simulations + units.simulations,
         "warmup_simulations": state.warmup_simulations,
         "failed_simulations": state.failures,
+        "first_failure": state.first_failure,
         "priors": {name: _describe_prior(prior) for name, prior in model.priors.items()},
         "plate": next(iter(plate), None),
         "per_unit": list(graph.per_unit),

@@ -18,7 +18,8 @@ from abcpass.results.summaries import (
 )
 from abcpass.sampling.adaptation.tolerance import NOTABLE_WIDENING
 from abcpass.sampling.batches import Arrays
-from abcpass.sampling.block import blocks_of, element_labels
+from abcpass.sampling.block import blocks_of
+from abcpass.sampling.observation import element_labels
 from abcpass.sampling.options import Options
 from abcpass.sampling.problem import Problem
 from abcpass.sampling.runtime.loop import Outcome
@@ -100,6 +101,8 @@ def _is_approximate(problem: Problem, outcome: Outcome, name: str) -> NDArray:
                 # The statistic may have been built for values that the chains have since left.
                 x, pilot = block.flatten(outcome.state.draws)[..., part], own.location.pilot[part].T
                 found |= (pilot < x.min(axis=(0, 1))) | (pilot > x.max(axis=(0, 1)))
+            if name in block.joint:
+                found = found.any(axis=1).repeat(block.shapes[name][-1])
             return found.reshape(problem.shape(name))
     return np.zeros(problem.shape(name), bool)
 

@@ -172,6 +172,7 @@ def _of_ending(info: Mapping[str, Any], outcome: Outcome) -> list[str]:
         found.append(
             f"{info['failed_simulations']:,} of {info['simulations']:,} simulations failed and "
             "were counted as rejections."
+            + (f" The first {info['first_failure']}." if info["first_failure"] else "")
         )
     return found
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from abcpass.errors import BudgetError
 from abcpass.sampling.adaptation.emulation import Archive, Emulation, Left
+from abcpass.sampling.adaptation.initialisation import TooFewResults
 from abcpass.sampling.adaptation.stages import Job, Method, Plan, StageResult, WarmupContext
 from abcpass.sampling.adaptation.tuning import Tuning
 from abcpass.sampling.batches import Arrays, join, stack
@@ -22,6 +23,7 @@ from abcpass.sampling.problem import Problem
 from abcpass.sampling.runtime.budget import LEAST_DRAWS, BudgetWatch, length
 from abcpass.sampling.runtime.chain import Stretch, add_tallies, run_stretch
 from abcpass.sampling.runtime.checkpoint import Checkpoint
+from abcpass.sampling.runtime.forecast import Forecast, describe
 from abcpass.sampling.runtime.review import Reviewer
 from abcpass.sampling.runtime.state import RunState
 from abcpass.sampling.runtime.stopping import SWEEPS_TO_SEE_MODES, shortfall, split_labels
@@ -71,7 +73,8 @@ class Run:
         self._simulations, self._failures = self.state.simulations, self.state.failures
         self._sweep_seconds = self._sweep_simulations = math.inf
         self._diagnostics: Arrays = {}
-        self._needed_sweeps = 0.0
+        self._needed_sweeps, self._forecast = 0.0, Forecast(problem, options)
+        self._first_failure = self.state.first_failure
         self._saved = self.state
         self._reviewer = self._watch = None
         if options.checks:
@@ -82,16 +85,20 @@ class Run:
     def finish(self) -> Outcome:
         """Run to the end. However it ends, the checkpoint holds the last finished step."""
         stop, stand_in = None, None
+        if (use := self.state.findings.generator) is not None and self.checkpoint is not None:
+            use.require_same_simulator(self.problem, self.workers.map, self.checkpoint.path)
         try:
             while stop is None:
                 stop = self._step()
+        except TooFewResults as error:
+            raise error.explained(self._first_failure) from None
         except Exhausted as exhausted:
             stop = str(exhausted)
             stand_in = None if self._watch is None else self._watch.stand_in(self.state)
         finally:
             if self.checkpoint is not None and self._saved is not self.state:
                 self.checkpoint.write(*self.state.pack())
-        state = replace(self.state, simulations=self._simulations, failures=self._failures)
+        state = self._counted(self.state)
         if stand_in is not None:
             state = replace(state, frozen=False, draws=stand_in.draws, thinning=1)
             return Outcome(state, stop, {}, stand_in.source)
@@ -106,12 +113,11 @@ class Run:
         state, limit = self.state, self.options.max_sweeps or math.inf
         if self._watch is not None:
             self._watch.before_step(state)
+        self._show()
         if not state.frozen:
-            self.show(f"warm-up, stage {max(state.stage, 0) + 1}")
             self._commit(self._sweep(state.goal) if state.sweeps < state.goal else self._plan())
             return None
         if state.sweeps < min(state.goal, limit):
-            self.show(f"sampling, sweep {state.sweeps}{self._outlook()}")
             self._commit(self._sweep(int(min(state.goal, limit))))
             return None
         factor, self._diagnostics = shortfall(
@@ -135,17 +141,22 @@ class Run:
         self._commit(replace(state, goal=math.ceil(state.sweeps * min(factor + 0.03, 2))))
         return None
 
-    def _outlook(self) -> str:
-        """From the last check of convergence, so that a long wait is no surprise."""
-        left = self._needed_sweeps - self.state.sweeps
-        if left <= 0:
-            return ""
-        minutes = left * self._sweep_seconds / 60
-        wait = f", or {minutes:,.0f} min more" if 2 <= minutes < math.inf else ""
-        return f" of about {self._needed_sweeps:.0f}{wait}"
+    def _show(self) -> None:
+        """So that a long wait is no surprise."""
+        state, seconds = self.state, self._forecast.seconds_in_warmup(self._simulations)
+        status = f"warm-up, stage {max(state.stage, 0) + 1}"
+        if state.frozen:
+            needed = min(max(self._needed_sweeps, state.goal), self.options.max_sweeps or math.inf)
+            status = f"sampling, sweep {state.sweeps} of about {max(needed, state.sweeps):.0f}"
+            seconds = (needed - state.sweeps) * self._sweep_seconds
+        self.show(status + describe(self._simulations, seconds, self._deadline - time.time()))
+
+    def _counted(self, state: RunState) -> RunState:
+        state = replace(state, first_failure=self._first_failure)
+        return replace(state, simulations=self._simulations, failures=self._failures)
 
     def _commit(self, state: RunState) -> None:
-        self.state = replace(state, simulations=self._simulations, failures=self._failures)
+        self.state = self._counted(state)
         if self.checkpoint is not None and self.checkpoint.is_due():
             self._saved = self.state
             self.checkpoint.write(*self.state.pack())
@@ -256,23 +267,33 @@ class Run:
             (job, own, generator(self.state.seed, *place, i), self._deadline, left / len(arguments))
             for i, own in enumerate(arguments)
         ]
-        done = list(self.workers.map(_metered, self.problem, tasks))
-        self._simulations += sum(simulations for _, simulations, _ in done)
-        self._failures += sum(failures for _, _, failures in done)
-        for result, _, _ in done:
+        began, before, results = time.perf_counter(), self._simulations, []
+        for result, meter in self.workers.map(_metered, self.problem, tasks):
+            is_new, self._simulations = (
+                self._simulations == before,
+                self._simulations + meter.simulations,
+            )
+            self._failures += meter.failures
+            self._first_failure = self._first_failure or meter.first_failure
+            self._forecast.record(self._simulations - before, time.perf_counter() - began, is_new)
+            self._show()
+            results.append(result)
+        if self._forecast.is_slow:
+            self.workers.use_processes(self.problem)
+        for result in results:
             if isinstance(result, Exhausted):
                 raise result
-        return [result for result, _, _ in done]
+        return results
 
 
-def _metered(problem: Problem, task: tuple, cancelled: Any) -> tuple[Any, int, int]:
+def _metered(problem: Problem, task: tuple, cancelled: Any) -> tuple[Any, Meter]:
     job, argument, rng, deadline, allowance = task
     meter = Meter(deadline, allowance, cancelled=cancelled)
     try:
         result = job(problem, argument, rng, meter)
     except Exhausted as exhausted:
         result = exhausted
-    return result, meter.simulations, meter.failures
+    return result, meter
 
 
 def _append(earlier: Arrays, later: Arrays) -> Arrays:

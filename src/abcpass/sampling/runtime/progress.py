@@ -32,7 +32,8 @@ class Display:
             self._width = max(self._width, len(line))
             _write(f"\r{line:{self._width}}")
         elif seconds >= self._next_line:
-            self._next_line = seconds + _SECONDS_BETWEEN_LINES
+            # The second line comes sooner, since it has the first estimate of the time.
+            self._next_line = seconds + _SECONDS_BETWEEN_LINES / (1 if self._next_line else 4)
             _write(f"{line}\n")
 
 

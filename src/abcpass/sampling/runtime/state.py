@@ -48,6 +48,7 @@ class RunState:
     simulations: int = 0
     warmup_simulations: int = 0
     failures: int = 0
+    first_failure: str = ""
     #: None before the first stage.
     tuning: Tuning | None = None
     findings: Findings = field(default_factory=Findings)

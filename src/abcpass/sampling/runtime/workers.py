@@ -19,6 +19,9 @@ Task = Callable[[Any, Any, threading.Event | None], Any]
 # Work done here before a Python simulator is moved to processes, which take a second to start.
 _SECONDS_BEFORE_PROCESSES = 3.0
 _TASKS_IN_FLIGHT = 256
+# Dask warns of a task above 10 MB.
+_BYTES_WITH_EACH_TASK, _BYTES_A_PIECE = 2**18, 2**23
+_NO_TASK = object()
 # Beyond the budget on time.
 _SECONDS_TO_LOAD, _SECONDS_TO_RETURN = 5.0, 300.0
 
@@ -45,6 +48,8 @@ class Workers:
         self._cancelled = cancelled or threading.Event()
         self._owned = ExitStack()
         self._seconds_here = 0.0
+        self._client: Any = None
+        self._sent: tuple[Any, list[Any]] | None = None
         self._deadline = max_time and time.monotonic() + max_time
 
     def __enter__(self) -> Workers:
@@ -53,7 +58,7 @@ class Workers:
         if hasattr(self._executor, "get_executor"):
             if not self._executor.nthreads():
                 warnings.warn("the scheduler has no workers yet; waiting", AbcpassWarning, 3)
-            self._executor = self._executor.get_executor(pure=False)
+            self._client, self._executor = self._executor, self._executor.get_executor(pure=False)
         elif self._executor is None and self._nogil and self.threads > 1:
             self._executor = ThreadPoolExecutor(self.threads)
             self._owned.callback(self._executor.shutdown, cancel_futures=True)
@@ -66,6 +71,7 @@ class Workers:
 
     def __exit__(self, *_: object) -> None:
         self._cancelled.set()
+        self._sent = None
         self._owned.close()
 
     @property
@@ -76,7 +82,7 @@ class Workers:
         """Refuse, before the run, a model that the workers could not get or could not load."""
         if self._remote:
             try:
-                self._wait(self._executor.submit(_load, _dump(model)), _SECONDS_TO_LOAD)
+                self._wait(self._executor.submit(_load, *self._payload(model)), _SECONDS_TO_LOAD)
             except AbcpassError:
                 raise
             except Exception as error:
@@ -88,21 +94,20 @@ class Workers:
 
     def map(self, function: Task, shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """Tasks are taken as workers come free, so they may be many and made on demand."""
-        if self._executor is None and self._seconds_here > _SECONDS_BEFORE_PROCESSES:
-            self._start_processes(shared)
-        if self._executor is None:
-            for task in tasks:
-                began = time.perf_counter()
-                result = function(shared, task, self._cancelled)
-                self._seconds_here += time.perf_counter() - began
-                yield result
-            return
-        payload = _dump(shared) if self._remote else None
+        tasks = iter(tasks)
+        while self._executor is None and (task := next(tasks, _NO_TASK)) is not _NO_TASK:
+            began = time.perf_counter()
+            result = function(shared, task, self._cancelled)
+            self._seconds_here += time.perf_counter() - began
+            yield result
+            if self._seconds_here > _SECONDS_BEFORE_PROCESSES:
+                self.use_processes(shared)
         flying: deque[Any] = deque()
         try:
             for task in tasks:
                 if self._remote:
-                    flying.append(self._executor.submit(_call, payload, _dump((function, task))))
+                    work = _dump((function, task))
+                    flying.append(self._executor.submit(_call, work, *self._payload(shared)))
                 else:
                     flying.append(self._executor.submit(function, shared, task, self._cancelled))
                 if len(flying) >= (_TASKS_IN_FLIGHT if self._remote else 4 * self.threads):
@@ -112,6 +117,20 @@ class Workers:
         finally:
             for future in flying:
                 future.cancel()
+
+    def _payload(self, shared: Any) -> list[Any]:
+        """The pieces of what all tasks share. A large one goes to Dask once, as futures.
+
+        They are results of tasks and not scattered data, so they outlast the loss of a worker.
+        """
+        if self._sent is None or self._sent[0] is not shared:
+            data, size = _dump(shared), _BYTES_A_PIECE
+            pieces: list[Any] = [data]
+            if self._client is not None and len(data) > _BYTES_WITH_EACH_TASK:
+                pieces = [data[first : first + size] for first in range(0, len(data), size)]
+                pieces = [self._client.submit(bytes, piece, pure=False) for piece in pieces]
+            self._sent = shared, pieces
+        return self._sent[1]
 
     def _wait(self, future: Any, grace: float) -> Any:
         """Tasks mind the budget on time themselves. This is for workers that never start one."""
@@ -128,11 +147,11 @@ class Workers:
                 raise SimulationError(f"a worker process died: {error}") from error
             raise
 
-    def _start_processes(self, shared: Any) -> None:
+    def use_processes(self, shared: Any) -> None:
         """Results are the same wherever they are computed, so the clock may decide this."""
-        self._seconds_here = -float("inf")
-        if self.threads == 1:
+        if self.threads == 1 or self._executor is not None or self._seconds_here < 0:
             return
+        self._seconds_here = -float("inf")
         from loky import ProcessPoolExecutor
 
         single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -168,14 +187,14 @@ def _dump(value: Any) -> bytes:
     return cloudpickle.dumps(value)
 
 
-def _load(payload: bytes) -> None:
+def _load(*payload: bytes) -> None:
     import pickle
 
-    pickle.loads(payload)
+    pickle.loads(b"".join(payload))
 
 
-def _call(payload: bytes, work: bytes) -> Any:
+def _call(work: bytes, *payload: bytes) -> Any:
     import pickle
 
     function, task = pickle.loads(work)
-    return function(pickle.loads(payload), task, None)
+    return function(pickle.loads(b"".join(payload)), task, None)

@@ -38,7 +38,8 @@ class RejectionUpdate:
     ) -> tuple[Arrays | None, int]:
         block, match = self.test.block, self.test.at(state, rng, meter)
         for tried in range(0, _MOST_BATCHES * self.batch, self.batch):
-            tries = Tries(np.zeros(self.batch, np.intp), block.problem.draw_priors(self.batch, rng))
+            batch = block.problem.draw_priors(self.batch, rng, exactly=True)
+            tries = Tries(np.zeros(self.batch, np.intp), batch)
             done = 0
             for summaries in block.simulate({}, tries, rng, meter):
                 distances = match.distances(summaries, tries, done)

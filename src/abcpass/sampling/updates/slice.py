@@ -35,15 +35,18 @@ class SliceUpdate:
 
     def _slice(self, state: Arrays, index: tuple[int, ...], rng: np.random.Generator) -> Arrays:
         prior, current = self.problem.prior(self.name, state), state[self.name]
-        here = prior.cdf(current)[index]
+        quantiles = np.array(prior.cdf(current), float)
+        here = quantiles[index]
         if prior.integer:
             here -= rng.random() * np.exp(prior.logpdf(current))[index]
         level = self.log_likelihood(state) - rng.standard_exponential()
         low, high = 0.0, 1.0
         for _ in range(_MOST_SHRINKS):
-            quantile = rng.uniform(low, high)
+            quantile = quantiles[index] = rng.uniform(low, high)
             value = np.array(current, float)
-            value[index] = inner_quantile(prior, np.full(value.shape, quantile))[index]
+            # A joint prior's quantiles are independent too, but each moves the later elements.
+            moved = ... if self.name in self.problem.graph.joint else index
+            value[moved] = inner_quantile(prior, quantiles)[moved]
             if self.log_likelihood({**state, self.name: value}) > level:
                 return {**state, self.name: value}
             low, high = (quantile, high) if quantile < here else (low, quantile)
