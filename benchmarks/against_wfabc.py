@@ -17,8 +17,8 @@ import pandas as pd
 import abcpass
 from abcpass.wrightfisher.model.dfe import TruncatedGPD
 from abcpass.wrightfisher.model.priors import selection_priors
-from benchmarks.processes import infer, measure, warm_the_compile_cache
 from validation import reference
+from validation.processes import infer, measure, warm_the_compile_cache
 
 GOAL = 20
 

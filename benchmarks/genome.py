@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import abcpass
-from benchmarks.processes import ABCPASS, infer, measure, warm_the_compile_cache
+from validation.processes import ABCPASS, infer, measure, warm_the_compile_cache
 
 DESIGN = "--ploidy 2 --ne 250 --replicates 3 --generations 0,10,20,30,40,50,60 --depth 60 --seed 1"
 

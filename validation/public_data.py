@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import abcpass
-from benchmarks.processes import infer
+from validation.processes import infer
 from validation.reference import shared_folder
 
 SELECTED = {str(locus) for locus in range(991, 1001)}

@@ -97,7 +97,9 @@ def _simulate(
     for row in range(count):
         rows, state = slice(row * repeats, (row + 1) * repeats), take(states, row)
         for name, part in block.parts.items():
-            scores = points[rows, part].reshape(repeats, *alone.shape(name))
+            # A Dirichlet's last share has no score.
+            scores = np.zeros((repeats, *alone.shape(name)))
+            scores.reshape(repeats, -1)[:, : part.stop - part.start] = points[rows, part]
             batch[name][rows] = from_scores(alone.prior(name, state), scores)
     summaries = np.concatenate(list(alone.simulate({}, batch, rng, meter)))
     meter.failures *= problem.on_error == "reject"

@@ -74,7 +74,7 @@ class Run:
         self._sweep_seconds = self._sweep_simulations = math.inf
         self._diagnostics: Arrays = {}
         self._needed_sweeps, self._forecast = 0.0, Forecast(problem, options)
-        self._first_failure = self.state.first_failure
+        self._first_failure, self._is_reviewing = self.state.first_failure, False
         self._saved = self.state
         self._reviewer = self._watch = None
         if options.checks:
@@ -125,7 +125,9 @@ class Run:
         )
         are_split = state.sweeps >= SWEEPS_TO_SEE_MODES and split_labels(self.problem, state.draws)
         if self._reviewer is not None and (factor <= 1 or state.sweeps < limit):
+            self._is_reviewing = True
             plan = self._reviewer.review(state, math.inf if are_split else factor)
+            self._is_reviewing = False
             if plan is not None:
                 self._diagnostics, self._needed_sweeps = {}, 0
                 self._sweep_seconds = self._sweep_simulations = math.inf
@@ -149,6 +151,8 @@ class Run:
             needed = min(max(self._needed_sweeps, state.goal), self.options.max_sweeps or math.inf)
             status = f"sampling, sweep {state.sweeps} of about {max(needed, state.sweeps):.0f}"
             seconds = (needed - state.sweeps) * self._sweep_seconds
+        if self._is_reviewing:
+            status, seconds = "checking the approximation", 0
         self.show(status + describe(self._simulations, seconds, self._deadline - time.time()))
 
     def _counted(self, state: RunState) -> RunState:
