@@ -76,7 +76,9 @@ def sample(
     max_sweeps : int, optional, default 100,000
         A budget of sweeps for each chain after warm-up. A sweep updates every parameter once.
     max_simulations : int, optional
-        A budget of simulations, warm-up included. In a plate, one unit counts as one.
+        A budget of simulations, warm-up included. In a plate, one unit counts as one. If this
+        budget or ``max_time`` is too small for the chains, the draws come from an emulator fitted
+        to the simulations, and ``info["emulated"]`` is true.
     on_error : {"raise", "reject"}, default "raise"
         Whether a simulation that raises or is not finite stops the run, or counts as a rejection.
     boost : bool, default False
@@ -111,15 +113,15 @@ def sample(
     Returns
     -------
     Result
-        The draws, their summaries, and every reason found to distrust them.
+        The draws, their summaries, and every reason found to distrust them. It is ``trusted`` if
+        the chains converged and agree with a second estimate from fresh simulations.
 
     Raises
     ------
     InputError
         If the model, the observation or an option cannot be used.
     AbcpassError
-        If the simulator fails or cannot come near the observation, or if a budget ends before
-        there is anything to return.
+        If the simulator fails or cannot come near the observation.
 
     Warns
     -----
@@ -129,7 +131,7 @@ def sample(
     Examples
     --------
     >>> model = Model({"mu": Normal(0, 5)}, lambda params, rng: rng.normal(params["mu"]))
-    >>> sample(model, 1.0, seed=1).converged
+    >>> sample(model, 1.0, seed=1).trusted
     True
     """
     options = Options(

@@ -27,8 +27,10 @@ Describe = Callable[[NDArray], NDArray]
 _ROUNDS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 #: In place of a round: more simulations from the last design.
 TOP_UP = len(_ROUNDS)
-# More simulations no longer help so small a network. A regression needs some for each column.
-_AMPLE, _AMPLE_A_COLUMN, _MOST_CELLS = 200_000, 100, 10**8
+#: Fewer simulations say too little to check a run.
+LEAST_USEFUL = 400
+# More simulations no longer help so small a network. Memory may allow fewer.
+_AMPLE, _MOST_CELLS = 200_000, 5 * 10**7
 # A design need only be roughly right. A gain of g moves a mean by up to √(2g) sds.
 _FOR_DESIGNS, _FINAL = Training(0.05, 1500), Training(0.004, 13_000, 700)
 # Of the time that is left, the share for each fit but the last, and for the last.
@@ -91,7 +93,7 @@ class Emulation:
         self.scores = NormalScores(self.problem)
         #: The columns of a stored simulation, and the most simulations worth making.
         self.columns = self.scores.size + self.problem.observed.size
-        self.ample = min(max(_AMPLE, _AMPLE_A_COLUMN * self.columns), _MOST_CELLS // self.columns)
+        self.ample = max(min(_AMPLE, _MOST_CELLS // self.columns), LEAST_USEFUL)
         #: Data sets a second, in the last batch.
         self.rate = math.inf
         self._is_checking = False

@@ -33,14 +33,14 @@ _REPEATS, _LONGER = (8, 100), Training(0.005, 3100)
 
 
 def doubt_about_units(emulation: Emulation, draws: Arrays, allowance: float) -> str:
-    """Empty if the units pass. It makes at most `allowance` simulations."""
+    """Empty if the units pass. It makes up to about `allowance` simulations."""
     problem, first = emulation.problem, emulation.problem.graph.per_unit[0]
     means = draws[first].mean(axis=(0, 1)).reshape(problem.units, -1)[:, 0]
     # The least, the middle and the greatest: what fails in a few units is likeliest at the ends.
     ranks = np.unique(np.linspace(0, problem.units - 1, UNITS_CHECKED).astype(int))
     length = draws[first].shape[1]
     kept = np.unique(np.linspace(0, length - 1, max(_STATES // count_of(draws), 4)).astype(int))
-    most = int(allowance / len(ranks) / len(kept) / count_of(draws))
+    most = max(int(allowance / len(ranks) / len(kept) / count_of(draws)), 2)
     for unit in means.argsort()[ranks].tolist():
         own = {
             name: values[:, kept, unit, None] if name in problem.graph.per_unit else values[:, kept]

@@ -65,7 +65,8 @@ def checks_of(problem: Problem, outcome: Outcome) -> dict[str, bool]:
     if (use := findings.generator) is not None:
         checks["generator"] = use.is_sound
     if outcome.state.frozen:
-        checks["fit"] = not describe_misfit(problem, outcome.tuning.fit)
+        if outcome.tuning.fit is not None:
+            checks["fit"] = not describe_misfit(problem, outcome.tuning.fit)
         if findings.approximation is not None:
             checks["approximation"] = not findings.approximation.doubt
         if problem.graph.per_unit:

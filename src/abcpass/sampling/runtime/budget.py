@@ -15,6 +15,7 @@ from abcpass.sampling.options import Options
 from abcpass.sampling.runtime.state import RunState
 from abcpass.sampling.runtime.stopping import shortfall
 from abcpass.statistics.density import MOST_FOR_MIXTURES
+from abcpass.statistics.emulator import Emulator
 from abcpass.statistics.mixture import Mixture
 
 #: Fewer draws a chain have no diagnostics.
@@ -58,14 +59,14 @@ class BudgetWatch:
         """Raises `Exhausted` when the rest of the budget is better spent on an emulator."""
         if not self._may_emulate or state.earlier is not None or state.stage == self._safe_stage:
             return
+        if _mended_by(state) is not None:
+            # That emulator can stand in as it is, so nothing need be held back.
+            return
         options, left = self._options, self._emulation.left()
         if not self._has_begun and not state.frozen:
             self._has_begun = True
-            units = self._emulation.problem.units
-            if (
-                left.simulations + state.simulations
-                < (self._needed + self._emulation.drawn) * units
-            ):
+            needed = (self._needed + self._emulation.drawn) * self._emulation.problem.units
+            if (options.max_simulations or math.inf) < needed:
                 raise Exhausted("simulations")
             if options.max_time and self._is_too_slow(options.max_time):
                 raise Exhausted("time")
@@ -113,10 +114,7 @@ class BudgetWatch:
             return None
         is_refuted = verdict is not None and not verdict.sweeps and emulation.archive.round >= 0
         if self._may_emulate and (is_refuted or not self._suffice(state, 1)):
-            emulation.begin(BUDGET_SERIES, emulation.ample, False)
-            with suppress(Exhausted):
-                emulation.run_rounds(emulation.archive.earlier is None, True)
-            if (emulator := emulation.final_fit(True)) is not None:
+            if (emulator := _mended_by(state) or self._emulate()) is not None:
                 batch = emulation.draw(emulator.posterior(), max(_DRAWS, self._options.ess))
                 if count_of(batch) >= LEAST_DRAWS * self._options.chains:
                     return StandIn(self._as_chains(batch), "emulator")
@@ -128,10 +126,22 @@ class BudgetWatch:
         batch = emulation.problem.draw_priors(count, emulation.context(2).rng)
         return StandIn(self._as_chains(batch), "prior")
 
+    def _emulate(self) -> Emulator | None:
+        """With what is left of the budgets, and all simulations that were kept."""
+        emulation = self._emulation
+        emulation.begin(BUDGET_SERIES, emulation.ample, False)
+        with suppress(Exhausted):
+            emulation.run_rounds(emulation.archive.earlier is None, True)
+        return emulation.final_fit(True)
+
     def _as_chains(self, batch: Arrays) -> Arrays:
         chains = self._options.chains
         batch = take(batch, slice(count_of(batch) // chains * chains))
         return {name: own.reshape(chains, -1, *own.shape[1:]) for name, own in batch.items()}
+
+
+def _mended_by(state: RunState) -> Emulator | None:
+    return None if state.tuning is None or state.tuning.mend is None else state.tuning.mend.emulator
 
 
 def length(draws: Arrays) -> int:

@@ -7,16 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abcpass.sampling.adaptation.emulation import Emulation
+from abcpass.sampling.adaptation.emulation import LEAST_USEFUL, Emulation
 from abcpass.sampling.adaptation.mending import is_mendable, mend
 from abcpass.sampling.adaptation.pilots import describe_misfit
 from abcpass.sampling.adaptation.schedule import is_default
 from abcpass.sampling.adaptation.stages import Method, Plan
-from abcpass.sampling.checks.approximation import (
-    MOST_GAIN,
-    SecondOpinion,
-    describer,
-)
+from abcpass.sampling.checks.approximation import MOST_GAIN, SecondOpinion, describer
 from abcpass.sampling.checks.units import doubt_about_units
 from abcpass.sampling.checks.verdict import LENIENT, STRICT, Verdict, describe
 from abcpass.sampling.meter import Exhausted
@@ -28,7 +24,7 @@ _MOST_MENDS = 2
 # Shares of the simulations that sampling took: for a first look, and for a longer one if the run
 # cannot be mended. One that can may take as many again, since the mend uses them too.
 _FIRST_LOOK, _LONGER_LOOK = 0.1, 0.15
-_LEAST_IN_A_LOOK, _MOST_IN_A_FIRST_LOOK, _LEAST_TO_MEND = 400, 25_000, 30_000
+_MOST_IN_A_FIRST_LOOK, _LEAST_TO_MEND = 25_000, 30_000
 # Chains are mended before they converge if each effective draw would take more simulations than
 # this, in all and for each parameter. Mended ones are allowed ten times as many.
 _HOPELESS, _HOPELESS_A_PARAMETER = 1000, 150
@@ -106,8 +102,8 @@ class Reviewer:
             doubt = doubt_about_units(emulation, state.draws, allowance)
             return verdict(doubt), None
 
-        most = max(_MOST_IN_A_FIRST_LOOK, 0.4 * emulation.ample * (emulation.columns > 600))
-        count = int(min(max(_FIRST_LOOK * cost, _LEAST_IN_A_LOOK), most, emulation.ample))
+        count = int(np.clip(_FIRST_LOOK * cost, LEAST_USEFUL, _MOST_IN_A_FIRST_LOOK))
+        count = min(count, emulation.ample)
         if count > emulation.affordable() + emulation.drawn:
             return _UNCHECKED, None
         features = describer(problem, state.tuning, state.chain_states()[0], self._is_mendable)
