@@ -113,11 +113,11 @@ class BudgetWatch:
         if state.earlier is not None:
             return None
         is_refuted = verdict is not None and not verdict.sweeps and emulation.archive.round >= 0
-        if self._may_emulate and (is_refuted or not self._suffice(state, 1)):
-            if (emulator := _mended_by(state) or self._emulate()) is not None:
-                batch = emulation.draw(emulator.posterior(), max(_DRAWS, self._options.ess))
-                if count_of(batch) >= LEAST_DRAWS * self._options.chains:
-                    return StandIn(self._as_chains(batch), "emulator")
+        is_wanted = self._may_emulate and (is_refuted or not self._suffice(state, 1))
+        if is_wanted and (emulator := _mended_by(state) or self._emulate()):
+            batch = emulation.draw(emulator.posterior(), max(_DRAWS, self._options.ess))
+            if count_of(batch) >= LEAST_DRAWS * self._options.chains:
+                return StandIn(self._as_chains(batch), "emulator")
         if length(state.draws) >= LEAST_DRAWS:
             return None
         if length(state.former_draws) >= LEAST_DRAWS:
