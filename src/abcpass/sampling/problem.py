@@ -18,6 +18,9 @@ from abcpass.sampling.batches import Arrays, count_of, stack, take
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.observation import Layout, column_names
 from abcpass.sampling.simulator import CheckedSimulator
+from abcpass.sampling.surrogate.coordinates import Coordinates
+from abcpass.sampling.surrogate.interface import Surrogate
+from abcpass.sampling.surrogate.observed import ObservedCurves
 
 #: Bounds the memory of one call to the simulator.
 MOST_CELLS = 2**21
@@ -42,6 +45,14 @@ class Problem:
     given: Mapping[str, NDArray] = field(default_factory=dict)
     #: `add_columns(table, draws)` returns the table of these units with the model's own columns.
     add_columns: Callable[[Arrays, Arrays], Arrays] | None = None
+    #: An approximate likelihood of each unit, for the method that uses one.
+    surrogate: Surrogate | None = None
+
+    @cached_property
+    def observed_curves(self) -> ObservedCurves:
+        assert self.surrogate is not None
+        axes = Coordinates(self.graph, self.surrogate)
+        return ObservedCurves(self.surrogate, axes, self.observed, self.indices)
 
     @property
     def units(self) -> int:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from abcpass.sampling.batches import Arrays
 from abcpass.sampling.distances.noncentred_score import LinearResponse
+from abcpass.statistics.copula import Copula
 from abcpass.statistics.emulator import Emulator
 from abcpass.statistics.features import Features
 
@@ -162,6 +163,41 @@ class Interweaving:
 
 
 @dataclass(frozen=True)
+class Expansion:
+    """The surrogate's log marginal likelihood around `centre`, on the smooth scale.
+
+    The hyperparameters' part is computed in full. The settings add a parabola or their profiles.
+    """
+
+    centre: NDArray
+    gradient: NDArray
+    information: NDArray
+    profiled: NDArray
+    on_lattice: NDArray
+    #: By (profiled coordinate, knot).
+    knots: NDArray
+    profiles: NDArray
+    #: For a setting whose gradient follows the hyperparameters, the step to the curves that give
+    #: that gradient; 0 for the other coordinates.
+    anchors: NDArray
+    #: What the surrogate takes a real value for, less that value: the correction by simulation.
+    bias: NDArray
+    #: The same for the units' curves, as `Curves.calibrated` takes it.
+    calibration: NDArray
+
+
+@dataclass(frozen=True)
+class SurrogateTuning:
+    expansion: Expansion
+    #: By coordinate and by unit: where simulation found an error that it could not mend.
+    doubtful: NDArray
+    doubtful_units: NDArray
+    #: The proposals of the global parameters, if there are any, as in `ImportanceResampling`.
+    copula: Copula | None = None
+    ridges: NDArray | None = None
+
+
+@dataclass(frozen=True)
 class Tuning:
     #: The stages of sweeps so far, and how many of them measured the posterior.
     stages: int = 0
@@ -172,6 +208,7 @@ class Tuning:
     learned: Learned | None = None
     fit: Fit | None = None
     mend: Mend | None = None
+    surrogate: SurrogateTuning | None = None
     #: These two are by the label of the block.
     blocks: dict[str, BlockTuning] = field(default_factory=dict)
     calibrations: dict[str, PriorCalibration] = field(default_factory=dict)

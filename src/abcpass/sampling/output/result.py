@@ -83,8 +83,9 @@ def assemble(
         "versions": {"python": platform.python_version()}
         | {package: version(package) for package in ("abcpass", "numpy", "numba", "scipy")},
     }
-    if options.checks:
+    if options.checks or problem.surrogate is not None:
         info["checks"] = checks_of(problem, outcome)
+    if options.checks:
         info["mended"] = 0 if outcome.tuning.mend is None else outcome.tuning.mend.count
         info["emulated"] = outcome.stand_in == "emulator"
     if state.findings.tracking is not None:
@@ -142,12 +143,16 @@ def _tallies(problem: Problem, outcome: Outcome, method: str) -> Arrays:
 
 
 def _tuning(outcome: Outcome) -> Arrays:
-    """The tolerances. All else is in the checkpoint."""
+    """The tolerances, or the corrections of a surrogate. All else is in the checkpoint."""
     tuning = outcome.tuning
     kept = {
         label: {"noise": own.tolerances.noise, "tolerance": own.tolerances.radius}
         for label, own in tuning.blocks.items()
     }
+    if tuning.surrogate is not None:
+        own = tuning.surrogate.expansion
+        kept["surrogate"] = {"calibration": own.calibration}
+        kept["surrogate"] |= {"centre": own.centre, "bias": own.bias} if own.centre.size else {}
     return flatten(
         kept
         | {

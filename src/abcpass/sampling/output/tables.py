@@ -93,6 +93,11 @@ def _figures(problem: Problem, outcome: Outcome, name: str, threads: int) -> Arr
 
 
 def _is_approximate(problem: Problem, outcome: Outcome, name: str) -> NDArray:
+    if (helped := outcome.tuning.surrogate) is not None:
+        if name in problem.graph.per_unit:
+            return np.broadcast_to(helped.doubtful_units, problem.shape(name)[::-1]).T
+        own = problem.observed_curves.axes.names == name
+        return helped.doubtful[own].reshape(problem.shape(name))
     for block in blocks_of(problem):
         if name in block.parts and (own := outcome.tuning.blocks.get(block.label)):
             part = block.parts[name]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,13 @@ _FLAGS = {
         "posterior is only approximate; check the prior and the model"
     ),
 }
+_WITH_SURROGATE = {
+    "approximate": (
+        "the numerical likelihood is further from simulations of the model than they can correct, "
+        "so do not rely on these figures. State more of the model, or compare with the method "
+        "'simulation'"
+    )
+}
 
 
 def announce(result: Result) -> None:
@@ -55,8 +62,12 @@ def warnings_for(
         found += _of_statistics(problem, outcome) + _of_tolerances(problem, outcome)
     if outcome.stand_in == "emulator":
         # The flags only repeat that there were no chains.
-        return found + _of_ending(info, outcome) + _of_flags(tables, ["at_prior_bound"])
-    return found + _of_ending(info, outcome) + _of_flags(tables, list(_FLAGS))
+        return found + _of_ending(info, outcome) + flag_warnings(tables, flags=["at_prior_bound"])
+    return (
+        found
+        + _of_ending(info, outcome)
+        + flag_warnings(tables, outcome.tuning.surrogate is not None)
+    )
 
 
 def checks_of(problem: Problem, outcome: Outcome) -> dict[str, bool]:
@@ -64,7 +75,9 @@ def checks_of(problem: Problem, outcome: Outcome) -> dict[str, bool]:
     findings, checks = outcome.state.findings, {}
     if (use := findings.generator) is not None:
         checks["generator"] = use.is_sound
-    if outcome.state.frozen:
+    if (own := outcome.tuning.surrogate) is not None:
+        checks["surrogate"] = not (own.doubtful.any() or own.doubtful_units.all())
+    elif outcome.state.frozen:
         if outcome.tuning.fit is not None:
             checks["fit"] = not describe_misfit(problem, outcome.tuning.fit)
         if findings.approximation is not None:
@@ -178,8 +191,11 @@ def _of_ending(info: Mapping[str, Any], outcome: Outcome) -> list[str]:
     return found
 
 
-def _of_flags(tables: Mapping[str, Arrays], flags: list[str]) -> list[str]:
-    found = []
+def flag_warnings(
+    tables: Mapping[str, Mapping], has_surrogate: bool = False, flags: Iterable[str] = _FLAGS
+) -> list[str]:
+    """A sentence for each flag in each table. They are by the column that labels their rows."""
+    found, meanings = [], _FLAGS | _WITH_SURROGATE if has_surrogate else _FLAGS
     for index, table in tables.items():
         rows, kind = (
             np.flatnonzero(table["flags"] != ""),
@@ -187,5 +203,5 @@ def _of_flags(tables: Mapping[str, Arrays], flags: list[str]) -> list[str]:
         )
         for flag in flags:
             if labels := [table[index][row] for row in rows if flag in table["flags"][row]]:
-                found.append(f"{kind}{listing(labels)}: {_FLAGS[flag]}.")
+                found.append(f"{kind}{listing(labels)}: {meanings[flag]}.")
     return found

@@ -22,6 +22,7 @@ from abcpass.sampling.seeds import fresh_seed
 
 FORMAT_VERSION = 2
 
+_CHAINS = "chains.npz"
 _LEAST_SECONDS_BETWEEN = 2.0
 # Large checkpoints are written less often, so that they take a fiftieth of the time at most.
 _PAUSE_OVER_WRITING = 50
@@ -31,6 +32,7 @@ class Stored(NamedTuple):
     counters: dict[str, Any]
     arrays: Arrays
     version: int
+    identity: dict[str, Any]
 
 
 class _Damaged(Exception):
@@ -128,7 +130,14 @@ class Checkpoint:
                 f"{path}: this checkpoint belongs to a run with other {' and '.join(changed)}. "
                 "Restore them, or start again in another folder"
             )
-        return Stored(header["counters"], arrays, version)
+        return Stored(header["counters"], arrays, version, stored)
+
+
+def stored_identity(folder: str | os.PathLike[str] | None) -> dict[str, Any]:
+    """That of the run in this folder; empty if there is none."""
+    with warnings.catch_warnings(action="ignore", category=AbcpassWarning):
+        stored = None if folder is None else Checkpoint(Path(folder) / _CHAINS, {}).read()
+    return {} if stored is None else stored.identity
 
 
 @contextmanager
@@ -143,7 +152,7 @@ def opened(
         yield fresh_seed() if seed is None else int(seed), None
         return
     with locked(Path(folder)):
-        path = Path(folder) / "chains.npz"
+        path = Path(folder) / _CHAINS
         if seed is None:
             stored = Checkpoint(path, identity).read()
             seed = fresh_seed() if stored is None else stored.counters["seed"]

@@ -1,0 +1,134 @@
+"""The global parameters' posterior with the units integrated out, cheap enough for every sweep."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abcpass.sampling.adaptation.tuning import Expansion
+from abcpass.sampling.batches import Arrays
+from abcpass.sampling.meter import Meter
+from abcpass.sampling.problem import Problem
+from abcpass.sampling.surrogate.coordinates import Coordinates
+from abcpass.sampling.surrogate.mode import Mode, log_marginals
+from abcpass.sampling.surrogate.observed import ObservedCurves
+
+# A setting gets a profile of its own if its sd is over this share of its value, and the others
+# explain under this share of its variance. A parabola serves the rest.
+_WIDE, _UNRELATED = 0.04, 0.05
+_KNOTS_A_SIDE, _DEEPEST = 16, 12.0
+# With few units a setting may be so uncertain that the curves depend on it. They are then made
+# anew on a lattice of this spacing, in the logarithm of each reciprocal setting that has a profile.
+_FEW_UNITS, _LATTICE = 100, 0.3
+
+
+def expand(problem: Problem, mode: Mode, rng: np.random.Generator, meter: Meter) -> Expansion:
+    """A job for the workers. It has no anchors or correction yet."""
+    axes, covariance = problem.observed_curves.axes, np.linalg.inv(mode.precision)
+    shared = 1 - 1 / (np.diag(covariance) * np.diag(mode.precision))
+    profiled = axes.is_setting & (axes.lower > 0) & (shared < _UNRELATED)
+    profiled &= np.abs(mode.steps) > _WIDE * mode.point
+    tables = [_profile(problem, axes, mode, axis) for axis in np.flatnonzero(profiled).tolist()]
+    knots, profiles = np.reshape(tables, (-1, 2, 2 * _KNOTS_A_SIDE + 1)).transpose(1, 0, 2)
+    kept = axes.is_setting & ~profiled
+    return Expansion(
+        centre=mode.point,
+        gradient=mode.gradient * kept,
+        information=mode.information * kept * kept[:, None],
+        profiled=profiled,
+        on_lattice=profiled & axes.is_reciprocal & (problem.units < _FEW_UNITS),
+        knots=knots,
+        profiles=profiles,
+        anchors=np.zeros(axes.size),
+        bias=np.zeros(axes.size),
+        calibration=np.array([0.0, 1.0, 1.0]),
+    )
+
+
+def _profile(problem: Problem, axes: Coordinates, mode: Mode, axis: int) -> NDArray:
+    """Logarithms of the coordinate, and the log likelihood there, out to where it is negligible."""
+    units, point = np.arange(problem.units), mode.point.copy()
+
+    def height(log_value: float) -> float:
+        point[axis] = np.exp(log_value)
+        return float(log_marginals(problem, axes, [point], units, point).sum())
+
+    middle, sd = np.log(mode.point[axis]), abs(mode.steps[axis])
+    low, high, top = np.log(axes.lower[axis]), np.log(axes.upper[axis]), height(middle)
+    found = {middle: 0.0}
+    for side in (-1, 1):
+        knot = middle
+        for _ in range(_KNOTS_A_SIDE):
+            # Steps grow with the distance, and where the value is too small to matter.
+            step = min(0.8 * np.log1p(sd / np.exp(knot)) + 0.15 * abs(knot - middle), 2.5)
+            knot = min(max(knot + side * step, low), high)
+            found[knot] = height(knot) - top
+            if knot in (low, high) or found[knot] < -_DEEPEST:
+                break
+    table = np.array(sorted(found.items())).T
+    return np.pad(table, ((0, 0), (0, 2 * _KNOTS_A_SIDE + 1 - len(found))), mode="edge")
+
+
+class Marginal:
+    """Points are on the free scale, and are real values: the bias is added here."""
+
+    def __init__(self, observed: ObservedCurves, expansion: Expansion):
+        self._observed, self.axes, self.expansion = observed, observed.axes, expansion
+        self._heights: dict[tuple, float] = {}
+
+    def log_density(self, free: NDArray, same_hyper: bool = False) -> NDArray:
+        """By (row, try). With `same_hyper` a row's tries differ in their settings alone.
+
+        A term that is the same for all of a row's tries may then be missing.
+        """
+        axes, own = self.axes, self.expansion
+        smooth = axes.smooth(free) + own.bias
+        offsets = smooth - own.centre
+        slopes = own.gradient - offsets @ own.information / 2
+        total = (axes.log_prior(free) + slopes * offsets).sum(axis=-1)
+        for place, axis in enumerate(np.flatnonzero(own.profiled)):
+            logs, knots = np.log(np.maximum(smooth[..., axis], axes.lower[axis])), own.knots[place]
+            # Beyond its knots a profile goes on falling.
+            beyond = np.maximum(np.maximum(knots[0] - logs, logs - knots[-1]), 0)
+            total += np.interp(logs, knots, own.profiles[place]) - _DEEPEST * beyond
+
+        hyper = smooth[:, :1] if same_hyper else smooth
+        if axes.hyper and own.on_lattice.any():
+            nearest = self._nearest(smooth)
+            for point in np.unique(np.concatenate(nearest), axis=0):
+                is_near = (nearest == point).all(axis=-1)
+                total[is_near] += self._gain(point, smooth[is_near])
+        elif axes.hyper and (own.anchors.any() or not same_hyper):
+            gain = self._gain(own.centre, hyper)
+            total += gain
+            for axis in np.flatnonzero(own.anchors):
+                there = self._gain(own.centre + np.diag(own.anchors)[axis], hyper)
+                total += (there - gain) / own.anchors[axis] * offsets[..., axis]
+        return np.where(np.isnan(total), -np.inf, total)
+
+    def _gain(self, point: NDArray, hyper: NDArray) -> NDArray:
+        """With the point's settings: these hyperparameters' log likelihood, less the mode's."""
+        key, axes = tuple(point.tolist()), self.axes
+        curves = self._observed.at(key)
+        if key not in self._heights:
+            self._heights[key] = curves.log_marginals(axes.hyper_values(point[None])).sum()
+        logs = curves.log_marginals(axes.hyper_values(hyper.reshape(-1, axes.size)))
+        return logs.sum(axis=1).reshape(hyper.shape[:-1]) - self._heights[key]
+
+    def _nearest(self, smooth: NDArray) -> NDArray:
+        """The points whose curves serve these."""
+        centre, own = self.expansion.centre, self.expansion.on_lattice
+        nearest = np.broadcast_to(centre, smooth.shape).copy()
+        ratios = np.clip(smooth[..., own], self.axes.lower[own], self.axes.upper[own]) / centre[own]
+        nearest[..., own] *= np.exp(np.round(np.log(ratios) / _LATTICE) * _LATTICE)
+        return nearest
+
+    def draw_units(self, state: Arrays, rng: np.random.Generator) -> Arrays:
+        """From their corrected curves, given the state's global parameters."""
+        point = self.expansion.centre
+        if self.expansion.on_lattice.any():
+            point = self._nearest(self.axes.smooth(self.axes.free(state)) + self.expansion.bias)
+        curves = self._observed.calibrated(
+            tuple(point.tolist()), tuple(self.expansion.calibration.tolist())
+        )
+        return curves.draw({name: state[name] for name in self.axes.hyper}, rng)
