@@ -7,7 +7,8 @@ import numpy as np
 
 from abcpass.wrightfisher import from_arrays
 from abcpass.wrightfisher.compiled.plain import simulate_plain
-from abcpass.wrightfisher.model.assumptions import assume, trajectories_for
+from abcpass.wrightfisher.model.assumptions import assume
+from abcpass.wrightfisher.model.simulator import trajectories_for
 
 TRAJECTORIES, GENERATIONS, DEPTH, GENE_COPIES = 8192, range(0, 118, 13), 1000, 1000
 STARTS = {"common alleles (start 50%)": 500, "near loss (start 1%)": 10}

@@ -38,13 +38,21 @@ _PLACES = {
 }
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
+def finish(folder, *options):
     """The command, and the folder of an uninterrupted run."""
-    folder = tmp_path_factory.mktemp("finished")
-    words = ["wf", "infer", simulated(folder), *MODEL]
+    words = ["wf", "infer", simulated(folder), *MODEL, *options]
     assert run(*words, "--out", folder / "out") == 0
     return words, folder / "out"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    return finish(tmp_path_factory.mktemp("finished"))
+
+
+@pytest.fixture(scope="module")
+def finished_by_simulation(tmp_path_factory):
+    return finish(tmp_path_factory.mktemp("simulation"), "--method", "simulation")
 
 
 @pytest.fixture
@@ -60,8 +68,13 @@ def copy(finished, tmp_path):
         ("warm-up", signal.SIGINT),
     ],
 )
-def test_a_stopped_run_resumes_to_the_same_result(finished, tmp_path, place, number):
+def test_a_stopped_run_resumes_to_the_same_result(
+    finished, finished_by_simulation, tmp_path, place, number
+):
     words, uninterrupted = finished
+    if place == "warm-up":
+        # The default method's warm-up is one stage, so it has no place to stop.
+        words, uninterrupted = finished_by_simulation
     # A signal that can be caught must leave a checkpoint even if none was due.
     pause = 0 if number == signal.SIGKILL else 1e6
     trap = _SIGNAL_AT.format(**_PLACES[place], signal=int(number), pause=pause).replace(

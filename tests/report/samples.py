@@ -50,7 +50,7 @@ def genome():
         positions=np.tile(np.arange(1, 11) * 100, 2),
         source="<i>counts</i>.tsv",
     )
-    return _infer(data, dfe="gpd")
+    return _infer(data, dfe="gpd", method="simulation")
 
 
 @cache
@@ -73,9 +73,8 @@ def one_locus():
 
 @cache
 def sharded():
-    return _infer(
-        _experiment([0.1, 0, 0, 0, 0, 0]), joint_loci=3, max_sweeps=120, chains=4, ess=100
-    )
+    data = _experiment([0.1, 0, 0, 0, 0, 0])
+    return _infer(data, joint_loci=3, max_sweeps=120, chains=4, ess=600)
 
 
 @cache

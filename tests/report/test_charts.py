@@ -139,10 +139,10 @@ def test_statistics_follow_their_parameters(kind):
 
 
 def test_acceptance_is_counted_by_simulation_and_by_sweep():
-    result = samples.altered(samples.converged(), sweeps=50)
+    result = samples.altered(samples.genome(), sweeps=50)
     result.groups["tallies"]["s_tries"][:], result.groups["tallies"]["s_moves"][:] = 1000, 40
     result.groups["tallies"]["sweeps"][:] = 50
-    np.testing.assert_allclose(as_runs(result)[0].acceptance["s"], [[0.04] * 8, [0.8] * 8])
+    np.testing.assert_allclose(as_runs(result)[0].acceptance["s"], [[0.04] * 19, [0.8] * 19])
 
 
 def test_a_sharded_run_shows_all_its_global_draws():

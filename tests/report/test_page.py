@@ -54,7 +54,9 @@ def test_each_kind_of_run_gets_the_parts_that_apply(kind, page_of):
     assert all(warning in words for warning in result.warnings)
     assert "Genetics 203:893" in words
     assert f"numpy {np.__version__}" in words
-    assert "moves per simulation" in words and "moves per sweep" in words
+    # With the numerical likelihood nothing is proposed and rejected.
+    has_acceptance = "surrogate" not in result.info.get("checks", {})
+    assert ("moves per simulation" in words) == ("moves per sweep" in words) == has_acceptance
     assert ("sampled in shards" in words) == (kind == "sharded")
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from abcpass.wrightfisher import from_arrays
-from abcpass.wrightfisher.model.assumptions import assume, trajectories_for
+from abcpass.wrightfisher.model.assumptions import assume
+from abcpass.wrightfisher.model.simulator import trajectories_for
 
 
 def source_for(counts, depths, generations, replicates=None, threads=1, **options):

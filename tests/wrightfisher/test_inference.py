@@ -42,10 +42,11 @@ def solved():
     return data, moments(S_GRID, of_s), moments(np.log10(NE_GRID), of_ne)
 
 
-def matches_exact(solved):
+def matches_exact(solved, method="simulation"):
     """Within 4 Monte Carlo errors, beside 3% for s and 15% for ne that the statistics may lose."""
     data, (s_mean, s_sd), (ne_mean, ne_sd) = solved
-    result = infer(data, ploidy=1, s_prior="uniform(-0.41,0.41)", seed=1, max_sweeps=400)
+    model = {"ploidy": 1, "s_prior": "uniform(-0.41,0.41)", "method": method}
+    result = infer(data, **model, seed=1, max_sweeps=400)
     loci, ne = result.units, result.parameters.loc["log10_ne"]
     noise = loci["ess"].median() ** -0.5
     errors = (loci["s_mean"] - s_mean) / s_sd
@@ -58,8 +59,9 @@ def matches_exact(solved):
     )
 
 
-def test_the_default_matches_the_exact_posterior(solved):
-    assert matches_exact(solved)
+@pytest.mark.parametrize("method", ["default", "simulation"])
+def test_both_methods_match_the_exact_posterior(solved, method):
+    assert matches_exact(solved, method)
 
 
 def test_it_does_not_without_the_correction_for_its_proposal(solved, monkeypatch):
@@ -111,13 +113,15 @@ def test_the_papers_method_calibrates_on_the_closest_percent_and_finds_s(monkeyp
     assert errors.abs().median() < 1.5 and loci["s_sd"].median() < 0.15
 
 
-def test_a_prior_that_cuts_the_posterior_or_misses_it_is_flagged():
+@pytest.mark.parametrize(("method", "flag"), [("default", "misfit"), ("simulation", "approximate")])
+def test_a_prior_that_cuts_the_posterior_or_misses_it_is_flagged(method, flag):
     counts = np.array([[50, 52, 49, 51], [50, 65, 78, 88], [50, 3, 0, 0]]) * 10
     data = from_arrays(counts, np.full(counts.shape, 1000), generations=[0, 10, 20, 30])
     with pytest.warns(AbcpassWarning, match="locus 2.*bound of the prior"):
-        result = infer(data, ploidy=1, ne=1000, s_prior="uniform(-0.05,0.06)", seed=1)
+        prior = "uniform(-0.05,0.06)"
+        result = infer(data, ploidy=1, ne=1000, s_prior=prior, method=method, seed=1)
     flags = result.units["flags"]
-    assert flags["1"] == "" and "at_prior_bound" in flags["2"] and "approximate" in flags["3"]
+    assert flags["1"] == "" and "at_prior_bound" in flags["2"] and flag in flags["3"]
 
 
 def test_two_samples_cannot_give_ne():
@@ -125,12 +129,14 @@ def test_two_samples_cannot_give_ne():
     assert any("cannot be told" in w for w in infer(data, ploidy=1, max_sweeps=4).warnings)
 
 
-def test_sharded_and_joint_results_agree(monkeypatch, tmp_path):
+@pytest.mark.parametrize("method", ["default", "simulation"])
+def test_sharded_and_joint_results_agree(method, monkeypatch, tmp_path):
     monkeypatch.setattr("abcpass.sampling.runtime.shards.UNITS_A_SHARD", 60)
     data, _ = simulate(ploidy=2, ne=200, loci=240, generations=range(0, 31, 6), depth=200, seed=1)
     data = replace(data, excluded=np.where(np.arange(240) == 5, "indel", "").astype(object))
-    joint = infer(data, ploidy=2, seed=1)
-    sharded = infer(data, ploidy=2, seed=2, joint_loci=120, checkpoint=tmp_path)
+    model = {"ploidy": 2, "s_prior": "uniform(-0.5,0.5)", "method": method}
+    joint = infer(data, **model, seed=1)
+    sharded = infer(data, **model, seed=2, joint_loci=120, checkpoint=tmp_path)
     assert sharded.converged and sharded.info["wrightfisher"]["loci"]["joint"] == 120
     assert (
         list(sharded.units.index) == list(data.loci) and sharded.units["flags"].iloc[5] == "indel"
@@ -149,7 +155,7 @@ def test_sharded_and_joint_results_agree(monkeypatch, tmp_path):
     assert np.isin(thinned["ne"], sharded.groups["global_draws"]["ne"]).all()
 
     monkeypatch.setattr("abcpass.sampling.runtime.shards.Run", None)
-    stored = infer(data, ploidy=2, joint_loci=120, checkpoint=tmp_path)
+    stored = infer(data, **model, joint_loci=120, checkpoint=tmp_path)
     assert stored.posterior.equals(thinned) and stored.units.equals(sharded.units)
 
 

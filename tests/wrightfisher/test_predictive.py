@@ -9,7 +9,8 @@ from scipy.stats import binom
 from abcpass import wrightfisher
 from abcpass.wrightfisher.diagnostics import predictive
 from abcpass.wrightfisher.diagnostics.predictive import MISFIT_LEVEL, discrepancy, p_fit
-from abcpass.wrightfisher.model.assumptions import assume, trajectories_for
+from abcpass.wrightfisher.model.assumptions import assume
+from abcpass.wrightfisher.model.simulator import trajectories_for
 from abcpass.wrightfisher.model.trajectories import Trajectories
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")

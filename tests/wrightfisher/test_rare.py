@@ -9,6 +9,8 @@ from abcpass.wrightfisher.model.filters import Filter
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
 
+FLAT = "uniform(-0.5,0.5)"
+
 
 def test_the_lean_follows_the_rare_allele_at_each_start():
     counts = [[5, 0, 0], [95, 99, 100], [0, 4, 30], [50, 10, 0], [5, 5, 5], [5, 0, 0]]
@@ -37,10 +39,11 @@ def warns(s, start_freq, flip=False, **model):
 
 @pytest.mark.parametrize("flip", [False, True])
 def test_neutral_rare_alleles_that_look_deleterious_get_a_warning(flip):
-    assert warns(0, "loguniform(0.01,0.2)", flip)
+    assert warns(0, "loguniform(0.01,0.2)", flip, s_prior=FLAT)
 
 
-def test_the_warning_goes_with_the_mixture_and_with_effects_of_both_signs():
+def test_the_warning_goes_with_the_default_the_mixture_and_effects_of_both_signs():
+    assert not warns(0, "loguniform(0.01,0.2)")
     assert not warns(0, "loguniform(0.01,0.2)", dfe="mixture")
-    assert not warns("uniform(-0.5,0.5)", "uniform(0,1)")
+    assert not warns(FLAT, "uniform(0,1)", s_prior=FLAT)
     assert not warns(-0.1, "uniform(0.05,0.2)", s_prior="uniform(-0.5,0)")

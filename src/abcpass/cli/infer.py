@@ -6,10 +6,10 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from abcpass.cli import modelling, reading
-from abcpass.cli.folder import refuse_overwriting, run_folder
+from abcpass.cli import linked, modelling, reading
+from abcpass.cli.folder import CHECKPOINT, refuse_overwriting, run_folder
 from abcpass.cli.options import add_run_arguments, share, whole
-from abcpass.cli.output import print_ending, print_table, write_result
+from abcpass.cli.output import plain, print_ending, print_table, write_result
 
 if TYPE_CHECKING:
     from abcpass.results.result import Result
@@ -20,6 +20,7 @@ _LOCI_SHOWN = 5
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_arguments(parser)
     modelling.add_arguments(parser)
+    linked.add_arguments(parser)
     add = add_run_arguments(parser).add_argument
     add(
         "--joint-loci",
@@ -32,36 +33,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fdr",
         type=share,
         metavar="RATE",
-        help="with --dfe mixture, the false discovery rate of selected.tsv; default: 0.05",
+        help="the false discovery rate of the lists of selected and differing loci; default: 0.05",
     )
 
 
 def run(arguments: argparse.Namespace) -> None:
     from abcpass.errors import InputError
-    from abcpass.results.tables import write_table
     from abcpass.sampling.options import Options
     from abcpass.wrightfisher.inference import check_request, infer
-    from abcpass.wrightfisher.model.assumptions import assume
 
+    if linked.wanted(arguments):
+        linked.run(arguments)
+        return
     refuse_overwriting(arguments)
-    if arguments.fdr is not None and arguments.dfe != "mixture":
-        raise InputError("--fdr needs --dfe mixture")
-    model = modelling.model_options(arguments)
-    assumptions = assume(**model)
+    model, folder = modelling.model_options(arguments), Path(arguments.out)
     experiment = reading.read(arguments)
-    options = Options(chains=arguments.chains, ess=arguments.ess or Options.ess)
-    check_request(experiment, assumptions, options, arguments.joint_loci)
+    options = Options(
+        chains=arguments.chains, ess=arguments.ess or Options.ess, joint_units=arguments.joint_loci
+    )
+    stored = folder / CHECKPOINT if arguments.resuming else None
+    assumptions = check_request(experiment, model, options, stored).assumptions
+    makes_lists = assumptions.dfe == "mixture" or assumptions.compares
+    if arguments.fdr is not None and not makes_lists:
+        raise InputError("--fdr needs --dfe mixture, --by or --epochs")
 
     inputs = [*reading.input_files(arguments), *filter(None, [arguments.sizes])]
     with run_folder(arguments, inputs) as control:
         result = infer(experiment, joint_loci=arguments.joint_loci, **model, **control)
-        if arguments.dfe == "mixture":
-            rate = result.info["wrightfisher"]["fdr"] = arguments.fdr or 0.05
-            listed = result.units.query(f"q_value <= {rate}").sort_values("q_value", kind="stable")
-            write_table(listed, Path(arguments.out) / "selected.tsv")
+        if makes_lists:
+            result.info["wrightfisher"]["fdr"] = arguments.fdr or 0.05
+        _write_tables(result, folder)
         write_result(result, arguments, "loci.tsv")
     print_summary(result)
     print_ending(result, arguments)
+
+
+def _write_tables(result: Result, folder: Path) -> None:
+    from abcpass.results.tables import write_table
+    from abcpass.wrightfisher.results import long_table
+
+    if "q_value" in result.groups["units"]:
+        loci, rate = result.units, result.info["wrightfisher"]["fdr"]
+        listed = loci[loci["q_value"] <= rate].sort_values("q_value", kind="stable")
+        write_table(listed, folder / "selected.tsv")
+    for name in ("effects", "contrasts"):
+        if name in result.groups:
+            write_table(long_table(result, name), folder / f"{name}.tsv")
 
 
 def print_summary(result: Result) -> None:
@@ -77,12 +94,26 @@ def print_summary(result: Result) -> None:
             f"The global parameters come from {counts['joint']:,} loci chosen at random; the "
             "others were sampled in shards, given their draws."
         )
-    print()
+    print(f"Model: {about['model']}", end="\n\n")
     if len(result.parameters):
         print_table(result.parameters)
     clearest = (loci["s_mean"] / loci["s_sd"]).abs().nlargest(_LOCI_SHOWN).dropna().index
     print("Loci whose s is most clearly not zero:")
     print_table(loci.loc[clearest, ["s_mean", "s_lower", "s_upper", "p_strong", "flags"]])
     if "fdr" in about:
-        listed = (loci["q_value"] <= about["fdr"]).sum()
-        print(f"{listed:,} loci are selected at a false discovery rate of {about['fdr']:g}.")
+        rate = f"at a false discovery rate of {about['fdr']:g}"
+        for group, listed in _listed(result, "effects").items():
+            print(f"{listed:,} loci are selected in {plain(group)} {rate}.")
+        for group, listed in _listed(result, "contrasts").items():
+            reference = plain(about["options"]["reference"])
+            print(f"{listed:,} loci differ between {plain(group)} and {reference} {rate}.")
+        if "effects" not in result.groups:
+            print(f"{(loci['q_value'] <= about['fdr']).sum():,} loci are selected {rate}.")
+
+
+def _listed(result: Result, table: str) -> dict[str, int]:
+    """By group, how many loci pass the false discovery rate."""
+    if "q_value" not in result.groups.get(table, ()):
+        return {}
+    passing = result.groups[table]["q_value"] <= result.info["wrightfisher"]["fdr"]
+    return passing.sum("locus").to_series().to_dict()

@@ -7,6 +7,8 @@ the library inside `run`, so that `--help` answers at once.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import os
 import re
 import signal
@@ -95,9 +97,21 @@ def _as_a_command() -> Iterator[None]:
             signal.signal(signal.SIGTERM, earlier)
 
 
+def _spare_the_imports(arguments: argparse.Namespace) -> None:
+    """For a process of its own: together these are a fifth of a small run's time."""
+    # Libraries make a million objects that live to the end, and collecting need not visit them.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    if arguments.words[0] in ("wf", "demo", "report") and not getattr(arguments, "scheduler", None):
+        # xarray imports Dask wherever it is installed.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     arguments = _parse(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        _spare_the_imports(arguments)
     is_run = hasattr(arguments, "resuming") or arguments.words[0] == "resume"
     try:
         with _as_a_command():

@@ -70,7 +70,8 @@ def print_ending(result: Result, arguments: argparse.Namespace) -> None:
     info, folder = result.info, shlex.quote(str(arguments.out))
     effort = f"{info['sweeps']:,} sweeps of {info['chains']} chains, {info['seconds']:.1f} s"
     if result.converged:
-        print(f"Converged after {effort} (seed {info['seed']}).")
+        doubt = "" if result.trusted else " It is NOT trusted: see the warnings."
+        print(f"Converged after {effort} (seed {info['seed']}).{doubt}")
     else:
         print(f"NOT converged: the budget on {info['stop']} ended after {effort}.")
         print(f"To go on: abcpass resume {folder} --max-{info['stop']} MORE")

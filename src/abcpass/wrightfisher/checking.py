@@ -17,19 +17,22 @@ from abcpass.results.calibration import Calibration, compare
 from abcpass.results.result import Result
 from abcpass.sampling.batches import Arrays
 from abcpass.sampling.options import Options, check_whole
+from abcpass.sampling.problem import Problem
 from abcpass.sampling.runtime.progress import Display
 from abcpass.sampling.runtime.resources import usable_cores
 from abcpass.sampling.runtime.workers import Workers
 from abcpass.sampling.seeds import fresh_seed
 from abcpass.sampling.trials import run_trials
+from abcpass.wrightfisher.choice import choose_model
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.fitting import Fitting
+from abcpass.wrightfisher.fitting import whole_model
 from abcpass.wrightfisher.formats import read
-from abcpass.wrightfisher.inference import JOINT_LOCI, check_request, infer
-from abcpass.wrightfisher.model.assumptions import Assumptions, assume
+from abcpass.wrightfisher.inference import JOINT_LOCI, infer
+from abcpass.wrightfisher.model.assumptions import Assumptions
 from abcpass.wrightfisher.model.priors import Given
+from abcpass.wrightfisher.model.simulator import trajectories_for
 from abcpass.wrightfisher.power import Scenario
-from abcpass.wrightfisher.simulation import simulate
+from abcpass.wrightfisher.simulation import simulate, simulate_like
 
 _LOCI_FROM_DATA = 100
 
@@ -62,7 +65,6 @@ def check(
     Power is measured on further data sets, with `true_ne` and a share `selected` of the loci at
     the values `s`; `s=()` leaves it out. Other options, `ploidy` among them, are those of `infer`.
     """
-    assumptions = assume(**model)
     for name, value, least in (("loci", loci, 1), ("datasets", datasets, 2), ("seed", seed, 0)):
         check_whole(name, value, least)
     check_whole("threads", threads, 1)
@@ -73,10 +75,12 @@ def check(
     if (loci or 0) > JOINT_LOCI:
         raise InputError(f"a check takes at most {JOINT_LOCI:,} loci a data set, not {loci:,}")
     length: dict[str, Any] = {"chains": chains, "ess": ess, "max_sweeps": max_sweeps}
-    reasons = check_request(pool, assumptions, Options(**length), len(pool.loci))
-    pool = pool.take(np.flatnonzero(reasons == ""))
+    Options(**length)
+    choice = choose_model(pool, loci=loci or _LOCI_FROM_DATA, **model)
+    assumptions = choice.assumptions
+    pool = choice.experiment.take(np.flatnonzero(choice.reasons == ""))
     count = min(loci or _LOCI_FROM_DATA, len(pool.loci))
-    study = _Study(pool, count, assumptions, model | length)
+    study = _Study(pool, count, assumptions, model | choice.options | length)
     scenario = Scenario.of(assumptions, s, true_ne, selected)
 
     with Workers(threads or usable_cores(), executor) as workers, Display(progress) as show:
@@ -100,7 +104,7 @@ def _loci_to_draw_from(
     if data is not None:
         if given:
             raise InputError(f"the data give the design, so leave out {', '.join(given)}")
-        return data if isinstance(data, Experiment) else read(data)
+        return (data if isinstance(data, Experiment) else read(data)).with_effective_depths()
     if loci is None or not {"generations", "depth"} <= set(given):
         raise InputError("a design needs data, or else all of loci, generations and depth")
     # Only its depths and starting samples are kept, so the population does not matter.
@@ -131,11 +135,22 @@ class _Study:
     def _trial(self, rng: np.random.Generator, chosen: Arrays) -> tuple[Result, Arrays]:
         """Parameters that are not `chosen` come from the prior. The truth is of used loci only."""
         layout = self.pool.take(np.sort(rng.choice(len(self.pool.loci), self.loci, replace=False)))
-        # The default method's statistics cost nothing to set up, and none is needed here.
-        fitting = Fitting.of(layout, replace(self.assumptions, method="default"), seed=0)
-        truth = fitting.problem.draw_prior(rng) | chosen
-        simulated = fitting.source.simulate(fitting.problem.rows(truth, np.arange(self.loci)), rng)
-        experiment = replace(layout, counts=_from_starts(fitting, simulated, layout.counts))
+        problem = Problem(whole_model(layout, self.assumptions), layout.counts)
+        truth = problem.draw_prior(rng) | chosen
+        # The starts are the design's own, which say more than a spectrum from the prior would.
+        truth.pop("start_spectrum", None)
+        assumptions, batch = (
+            self.assumptions.with_noise(truth),
+            problem.rows(truth, problem.indices),
+        )
+        source = trajectories_for(layout, assumptions)
+        if assumptions.learns_start:
+            batch["start_freq"] = _pooled_starts(layout, rng)
+            experiment = simulate_like(layout, assumptions.population, batch, rng)
+        else:
+            # Samples before a trajectory's start stay as observed, so that it starts there again.
+            counts = np.where(source.design.depths > 0, source.simulate(batch, rng), layout.counts)
+            experiment = replace(layout, counts=counts.astype(np.int32))
 
         present = set() if layout.chromosomes is None else set(layout.chromosomes)
         x_linked = [name for name in self.assumptions.population.x_linked if name in present]
@@ -145,6 +160,8 @@ class _Study:
         return result, {name: x[used] if np.ndim(x) else x for name, x in truth.items()}
 
 
-def _from_starts(fitting: Fitting, simulated: NDArray, observed: NDArray) -> NDArray[np.int32]:
-    """Samples before a trajectory's start stay as observed, so that it starts there again."""
-    return np.where(fitting.source.design.depths > 0, simulated, observed).astype(np.int32)
+def _pooled_starts(layout: Experiment, rng: np.random.Generator) -> NDArray:
+    """A frequency for each locus that its first samples allow."""
+    firsts = layout.replicate_bounds()[:-1]
+    counts, depths = layout.counts[:, firsts].sum(axis=1), layout.depths[:, firsts].sum(axis=1)
+    return rng.beta(counts + 0.5, depths - counts + 0.5)

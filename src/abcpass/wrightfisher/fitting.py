@@ -1,84 +1,89 @@
-"""One run of the sampler over a set of loci, and the columns of `loci.tsv` that it gives."""
+"""A set of loci as the sampler's problem, and the columns of the tables that its draws give."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abcpass import Model, Prior
+from abcpass import Model, Plate, Prior
 from abcpass.results.summaries import add_flag
 from abcpass.sampling.batches import Arrays
 from abcpass.sampling.problem import Problem
 from abcpass.sampling.seeds import generator
+from abcpass.wrightfisher.comparison import group_columns
 from abcpass.wrightfisher.diagnostics.predictive import MISFIT_LEVEL, p_fit
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.model.assumptions import Assumptions, make_model, trajectories_for
+from abcpass.wrightfisher.model.assumptions import Assumptions
 from abcpass.wrightfisher.model.dfe import NEUTRAL_WIDTH
-from abcpass.wrightfisher.model.trajectories import Trajectories
+from abcpass.wrightfisher.model.simulator import WholeModel, trajectories_for
+from abcpass.wrightfisher.model.statistics import make_model
+
+if TYPE_CHECKING:
+    from abcpass.wrightfisher.surrogate.grids import Grids
 
 #: Selection counts as strong where ne s is above this.
 STRONG = 10
 
 
-@dataclass(frozen=True)
-class Fitting:
-    """The model of some loci, all of which have passed the filter."""
+def build_problem(
+    assumptions: Assumptions, grids: Grids | None, experiment: Experiment, seed: int, threads: int
+) -> Problem:
+    """For the joint run's loci and for each shard's, all of which have passed the filter.
 
-    assumptions: Assumptions
-    source: Trajectories
-    model: Model
-    seed: int
-
-    @classmethod
-    def of(
-        cls, experiment: Experiment, assumptions: Assumptions, seed: int, threads: int = 1
-    ) -> Fitting:
+    With `grids` the problem has a surrogate, and without them each parameter has a statistic.
+    """
+    columns = partial(_locus_columns, experiment, assumptions, seed)
+    if grids is None:
         source = trajectories_for(experiment, assumptions, threads)
         model = make_model(source, experiment.loci, assumptions, seed)
-        return cls(assumptions, source, model, seed)
+        return Problem(model, source.design.counts, add_columns=columns)
 
-    @property
-    def problem(self) -> Problem:
-        return Problem(self.model, self.source.design.counts, add_columns=self.locus_columns)
+    from abcpass.wrightfisher.surrogate.curves import GridSurrogate
 
-    def locus_columns(self, table: Arrays, draws: Arrays) -> Arrays:
-        """Add the probabilities that biologists ask for to the sampler's table of units."""
-        s = draws["s"]
-        ne = draws["ne"][..., None] if "ne" in draws else self.assumptions.priors["ne"]
-        table = table | {
-            "p_positive": (s > 0).mean(axis=(0, 1)),
-            "p_strong": (s > STRONG / ne).mean(axis=(0, 1)),
-        }
-        rng = generator(self.seed, 2**31 + 1)
-        table["p_fit"] = p_fit(self.source, draws, self.assumptions.priors, rng)
-        table["flags"] = add_flag(table["flags"], "misfit", table["p_fit"] < MISFIT_LEVEL)
-        if self.assumptions.dfe == "mixture":
-            table["p_selected"] = (np.abs(s) > NEUTRAL_WIDTH).mean(axis=(0, 1))
-        return table
+    surrogate = GridSurrogate(experiment, assumptions, grids)
+    model = whole_model(experiment, assumptions)
+    return Problem(model, experiment.counts, add_columns=columns, surrogate=surrogate)
 
 
-def build_problem(
-    assumptions: Assumptions, experiment: Experiment, seed: int, threads: int
-) -> Problem:
-    """What the sampler calls for the joint run's loci, and for each shard's."""
-    return Fitting.of(experiment, assumptions, seed, threads).problem
+def whole_model(experiment: Experiment, assumptions: Assumptions) -> Model:
+    """With all that can be learned, and without statistics."""
+    loci, per_locus = (
+        len(experiment.loci),
+        ["s", "h"][: 1 + isinstance(assumptions.priors["h"], Prior)],
+    )
+    # A plate refuses a vector as long as itself, which might be meant as a prior for each unit.
+    plate = Plate("locus", loci + (loci == len(assumptions.groups or ())), per_locus)
+    simulate = WholeModel(experiment, assumptions)
+    return Model(assumptions.priors, simulate, batched=True, plate=plate, nogil=True)
 
 
-def design_warnings(experiment: Experiment, assumptions: Assumptions) -> list[str]:
-    bounds, found = experiment.replicate_bounds(), []
-    if isinstance(assumptions.priors["ne"], Prior) and assumptions.dfe is None:
-        starts = assumptions.rule.starts(experiment.counts, experiment.depths, bounds)
-        starts = np.repeat(starts.astype(np.int32), np.diff(bounds), axis=1)
-        is_later = (starts >= 0) & (np.arange(bounds[-1]) > starts) & (experiment.depths > 0)
-        if is_later.sum(axis=1).max() < 2:
-            found.append(
-                "With one change in frequency for each locus, drift cannot be told from "
-                "selection, and ne rests on the prior of s. Fix it with --ne, or use --dfe mixture."
-            )
-    if assumptions.method == "paper":
-        found.append(
-            "The paper's method can be far from the exact posterior, most of all for ne, "
-            "even when it converges. For new results, use the default method."
-        )
-    return found
+def _locus_columns(
+    experiment: Experiment, assumptions: Assumptions, seed: int, table: Arrays, draws: Arrays
+) -> Arrays:
+    """Add the probabilities that biologists ask for to the sampler's table of units."""
+    s = draws["s"].reshape(*draws["s"].shape[:3], -1)
+    ne = ne_by_group(assumptions, draws)[..., None, :]
+    shares = {"p_positive": s > 0, "p_strong": s > STRONG / ne}
+    if assumptions.dfe == "mixture":
+        shares["p_selected"] = np.abs(s) > NEUTRAL_WIDTH
+    shares = {name: holds.mean(axis=(0, 1)) for name, holds in shares.items()}
+    if assumptions.groups is not None and assumptions.compares:
+        table = group_columns(table, shares, s, assumptions.groups.reference)
+    else:
+        table = table | {name: values[:, 0] for name, values in shares.items()}
+    source = trajectories_for(experiment, assumptions.with_noise(draws))
+    table["p_fit"] = p_fit(source, draws, assumptions.priors, generator(seed, 2**31 + 1))
+    table["flags"] = add_flag(table["flags"], "misfit", table["p_fit"] < MISFIT_LEVEL)
+    return table
+
+
+def ne_by_group(assumptions: Assumptions, draws: Arrays) -> np.ndarray:
+    """By (chain, draw, group): the harmonic mean over the group's replicates."""
+    ne, groups = draws.get("ne", assumptions.priors["ne"]), assumptions.groups
+    if groups is None or "ne" not in draws:
+        return np.asarray(ne)[..., None]
+    slots, treatments = np.array(groups.ne_slots), np.array(groups.treatments)
+    each = [1 / (1 / ne[..., slots[treatments == t]]).mean(axis=-2) for t in np.unique(treatments)]
+    return np.concatenate(each, axis=-1)

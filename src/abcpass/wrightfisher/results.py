@@ -2,75 +2,61 @@
 
 from __future__ import annotations
 
-import json
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.model.priors import Prior
+from abcpass.results.diagnostics import diagnose
 from abcpass.results.result import Result
-from abcpass.results.summaries import FIGURES, describe
+from abcpass.results.summaries import add_flag, describe
 from abcpass.sampling.batches import Arrays
 from abcpass.sampling.output.result import as_dataset
+from abcpass.sampling.output.warnings import flag_warnings
+from abcpass.wrightfisher import comparison
+from abcpass.wrightfisher.choice import Choice
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.model.assumptions import Assumptions, assume
+from abcpass.wrightfisher.model.assumptions import Assumptions
+from abcpass.wrightfisher.options import assumptions_from
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-_FIRST_COLUMNS = (
-    *(f"s_{figure}" for figure in FIGURES[:5]),
-    *("p_positive", "p_strong", "ess", "rhat", "flags", "allele"),
+_FIRST_COLUMNS = (*comparison.EFFECT_COLUMNS, "ess", "rhat", "flags", "allele")
+_LAST_COLUMNS = ("p_fit", "p_selected", "q_value", "ess_tail", "id")
+_OF_LOCI = {"chrom": "chromosomes", "pos": "positions"}
+_OF_COLUMNS = {"pool_size": "pool_sizes", "group": "groups"}
+_DRAWS = ("posterior", "prior", "global_draws")
+# The rows of `parameters.tsv`, in order. The other global parameters are in the posterior alone.
+_ROWS = (
+    *("ne", "log10_ne", "dfe_selected", "dfe_positive", "dfe_shape", "log10_dfe_scale"),
+    *("differing", "pool_size", "error_rate"),
 )
-_OPTIONAL = {"chrom": "chromosomes", "pos": "positions", "pool_size": "pool_sizes"}
+_FEW_SELECTED = 0.02
 
 
-def q_values(p_selected: NDArray) -> NDArray:
+def q_values(probabilities: NDArray) -> NDArray:
     """The false discovery rate of the list that ends at each locus. Ties enter together."""
-    doubts = np.sort(1 - p_selected)
-    rates = np.cumsum(doubts) / np.arange(1, len(doubts) + 1)
-    return rates[np.searchsorted(doubts, 1 - p_selected, side="right") - 1]
-
-
-def options_of(assumptions: Assumptions) -> dict[str, Any]:
-    """The arguments of `assume` that give these assumptions, in a form that JSON holds."""
-    written = {k: repr(v) if isinstance(v, Prior) else v for k, v in assumptions.priors.items()}
-    population = asdict(assumptions.population)
-    sizes = population["sizes"]
-    options = {
-        **population,
-        **asdict(assumptions.rule),
-        "sizes": sizes and [[int(time), float(size)] for time, size in sorted(sizes.items())],
-        "ne_prior" if isinstance(written["ne"], str) else "ne": written["ne"],
-        "dominance": written["h"],
-        "s_prior": None if assumptions.dfe else written["s"],
-        "dfe": assumptions.dfe,
-        "dfe_shape": written.get("dfe_shape"),
-        "log10_dfe_scale": written.get("log10_dfe_scale"),
-        "method": assumptions.method,
-    }
-    return json.loads(json.dumps(options, default=lambda value: value.tolist()))
+    doubts = np.sort(1 - probabilities[np.isfinite(probabilities)])
+    rates = np.append(np.cumsum(doubts) / np.arange(1, len(doubts) + 1), np.nan)
+    places = np.searchsorted(doubts, 1 - probabilities, side="right") - 1
+    return rates[np.where(np.isfinite(probabilities), places, -1)]
 
 
 def assumptions_of(result: Result) -> Assumptions:
-    """The inverse of `options_of`. A prior that has no notation is replaced by the default."""
-    options = dict(result.info["wrightfisher"]["options"])
-    options["sizes"] = options["sizes"] and dict(options["sizes"])
-    known = ("uniform(", "loguniform(", "normal(")
-    for key in ("ne_prior", "dominance", "s_prior", "dfe_shape", "log10_dfe_scale"):
-        if isinstance(options.get(key), str) and not options[key].startswith(known):
-            options[key] = "free" if key == "dominance" else None
-    return assume(**options)
+    """The run's model, with any noise that it learned at its median."""
+    stored = result.info["wrightfisher"]["options"]
+    return assumptions_from(stored, experiment_of(result)).with_noise(result.posterior.variables)  # type: ignore[arg-type]
 
 
 def experiment_of(result: Result) -> Experiment:
     """Every input locus, as it was read."""
     data, about = result.groups["observed_data"], result.info["wrightfisher"]
-    optional = {field: data[name].values for name, field in _OPTIONAL.items() if name in data}
-    if "chromosomes" in optional:
-        optional["chromosomes"] = optional["chromosomes"].astype(object)
+    optional: dict[str, Any] = {
+        field: data[name].values for name, field in (_OF_LOCI | _OF_COLUMNS).items() if name in data
+    }
+    optional |= {k: optional[k].astype(object) for k in ("chromosomes", "groups") if k in optional}
     return Experiment(
         loci=data["locus"].values.astype(object),
         replicates=data["replicate"].values.astype(object),
@@ -84,6 +70,86 @@ def experiment_of(result: Result) -> Experiment:
     )
 
 
+def long_table(result: Result, name: str) -> pd.DataFrame:
+    """The group "effects" or "contrasts", with a row for each locus and group."""
+    table = result.groups[name].to_dataframe(["locus", "group"]).reset_index("group")
+    return table[["group", *result.info["columns"][name]]]
+
+
+def gather(sampled: Result, choice: Choice) -> Result:
+    """The sampler's result with a row for every input locus, used or not."""
+    experiment, assumptions, reasons, *_ = choice
+    info, groups = dict(sampled.info), dict(sampled.groups)
+    table: Arrays = {}
+    for name in info["columns"]["units"]:
+        table[name] = reasons.copy() if name == "flags" else np.full(len(reasons), np.nan)
+        table[name][reasons == ""] = groups["units"][name].values
+    if assumptions.compares:
+        groups |= _comparisons(table, choice)
+    if "p_selected" in table:
+        table["q_value"] = q_values(table["p_selected"])
+    named = experiment.alleles is not None
+    table["allele"] = experiment.alleles if named else np.full(len(reasons), "counted", object)  # type: ignore[assignment]
+    if experiment.ids is not None:
+        table["id"] = experiment.ids
+    ends = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
+    others = [name for name in table if name not in ends and "@" not in name]
+    columns = [name for name in (*_FIRST_COLUMNS, *others, *_LAST_COLUMNS) if name in table]
+    groups["units"] = as_dataset(
+        {"locus": experiment.loci} | {c: table[c] for c in columns}, "locus"
+    )
+    groups["observed_data"] = _observed_data(experiment)
+    groups |= {name: _labelled(groups[name], assumptions) for name in _DRAWS if name in groups}
+    groups["parameters"] = _parameters(sampled, groups)
+    # The sampler's warnings name its own rows, such as "ne[0]".
+    before, after = (_row_warnings(own, assumptions) for own in (sampled.groups, groups))
+    info["warnings"] = [warning for warning in info["warnings"] if warning not in before] + after
+    info["columns"] = info["columns"] | {"units": columns}
+    info["columns"] |= {
+        k: list(groups[k].data_vars) for k in ("effects", "contrasts") if k in groups
+    }
+    return Result(groups, info)
+
+
+def _row_warnings(groups: dict[str, xr.Dataset], assumptions: Assumptions) -> list[str]:
+    table = {name: groups["parameters"][name].values for name in ("parameter", "flags")}
+    return flag_warnings({"parameter": table}, assumptions.has_surrogate)
+
+
+def _comparisons(table: Arrays, choice: Choice) -> dict[str, xr.Dataset]:
+    """The groups "effects" and "contrasts". A group that has no reads of a locus has no figures."""
+    import xarray as xr
+
+    experiment, assumptions, reasons, *_ = choice
+    assert assumptions.groups is not None
+    names, reference = np.array(assumptions.groups.names, object), assumptions.groups.reference
+    unseen = comparison.unseen(experiment, assumptions) & (reasons == "")[:, None]
+    table["flags"] = add_flag(table["flags"], "not_in_every_group", unseen.any(axis=1))
+    selected = ("p_selected",) * ("p_selected" in table)
+    for name in (*comparison.EFFECT_COLUMNS, *selected):
+        table[name][unseen[:, reference]] = np.nan
+
+    def gathered(columns: tuple[str, ...], groups: NDArray, blank: NDArray) -> Arrays:
+        stacked = {c: np.column_stack([table[f"{c}@{g}"] for g in groups]) for c in columns}
+        own = {name: np.where(blank[:, groups], np.nan, v) for name, v in stacked.items()}
+        if columns[-1] in ("p_selected", "p_differs"):
+            own["q_value"] = np.apply_along_axis(q_values, 0, own[columns[-1]])
+        return own | {"flags": table["flags"][:, None].repeat(len(groups), 1)}
+
+    def dataset(columns: Arrays, groups: NDArray) -> xr.Dataset:
+        variables = {name: (("locus", "group"), values) for name, values in columns.items()}
+        return xr.Dataset(variables, {"locus": experiment.loci, "group": names[groups]})
+
+    every = np.arange(len(names))
+    others = every[every != reference]
+    effects = gathered((*comparison.EFFECT_COLUMNS, *selected), every, unseen)
+    contrasts = gathered(comparison.CONTRAST_COLUMNS, others, unseen | unseen[:, [reference]])
+    contrasts = {
+        "reference": np.full((len(reasons), len(others)), names[reference], object)
+    } | contrasts
+    return {"effects": dataset(effects, every), "contrasts": dataset(contrasts, others)}
+
+
 def _observed_data(experiment: Experiment) -> xr.Dataset:
     import xarray as xr
 
@@ -92,46 +158,62 @@ def _observed_data(experiment: Experiment) -> xr.Dataset:
         "replicate": ("column", experiment.replicates),
         "generation": ("column", experiment.generations),
     }
-    for name, field in _OPTIONAL.items():
+    for name, field in (_OF_LOCI | _OF_COLUMNS).items():
         if (values := getattr(experiment, field)) is not None:
-            coordinates[name] = ("column" if name == "pool_size" else "locus", values)
+            coordinates[name] = ("locus" if name in _OF_LOCI else "column", values)
     cells = ("locus", "column")
     return xr.Dataset(
         {"count": (cells, experiment.counts), "depth": (cells, experiment.depths)}, coordinates
     )
 
 
-def _with_log10_ne(result: Result) -> dict[str, xr.Dataset]:
-    groups = dict(result.groups)
-    if "ne" in result.posterior:
-        for name in {"posterior", "prior", "global_draws"} & set(groups):
-            groups[name] = groups[name].assign(log10_ne=np.log10(groups[name]["ne"]))
-        table = result.parameters.reset_index()
-        draws = groups.get("global_draws", groups["posterior"])["log10_ne"].values
-        row = table.iloc[0].to_dict() | describe(draws)
-        row["parameter"] = "log10_ne"
-        columns = {key: np.insert(table[key].to_numpy(), 1, row[key]) for key in table}
-        groups["parameters"] = as_dataset(columns, "parameter")
-    return groups
+def _labelled(draws: xr.Dataset, assumptions: Assumptions) -> xr.Dataset:
+    """With the groups' names on their axes, each group's DFE, and log10 ne."""
+    if (groups := assumptions.groups) is not None:
+        axes = {"s": ("group", groups.names), "ne": ("group", groups.names)}
+        if groups.ne_names != groups.names:
+            axes["ne"] = ("population", groups.ne_names)
+        axes |= {str(n): ("changed_group", groups.names[1:]) for n in draws if "change" in str(n)}
+        for name, (axis, labels) in axes.items():
+            if name in draws and (old := f"{name}_dim_0") in draws.dims:
+                values = (*draws[name].dims[:-1], axis), draws[name].values
+                draws = draws.drop_dims(old).assign({name: values})
+                draws = draws.assign_coords({axis: np.array(labels, object)})
+    if groups is not None and assumptions.compares:
+        dfes = comparison.dfes_by_group(assumptions, {str(k): v.values for k, v in draws.items()})
+        draws = draws.assign({name: (("chain", "draw", "group"), v) for name, v in dfes.items()})
+        draws = draws.assign_coords(group=np.array(groups.names, object))
+        if "s" in draws:
+            s, others = draws["s"].values, np.arange(len(groups)) != groups.reference
+            gaps = np.abs(s[..., others] - s[..., [groups.reference]])
+            shares = (gaps > comparison.LEAST_DIFFERENCE).sum(axis=2) / np.isfinite(gaps).sum(
+                axis=2
+            )
+            draws = draws.assign(differing=(("chain", "draw", "contrast"), shares))
+            draws = draws.assign_coords(contrast=draws["group"].values[others])
+    return draws.assign(log10_ne=np.log10(draws["ne"])) if "ne" in draws else draws
 
 
-def gather(sampled: Result, experiment: Experiment, reasons: NDArray[np.object_]) -> Result:
-    """The sampler's result with a row for every input locus, used or not."""
-    info, groups = dict(sampled.info), _with_log10_ne(sampled)
-    used = reasons == ""
-    table: Arrays = {}
-    for name in info["columns"]["units"]:
-        table[name] = reasons.copy() if name == "flags" else np.full(len(reasons), np.nan)
-        table[name][used] = groups["units"][name].values
-    if "p_selected" in table:
-        known = np.isfinite(table["p_selected"])
-        table["q_value"] = np.full(len(known), np.nan)
-        table["q_value"][known] = q_values(table["p_selected"][known])
-    named = experiment.alleles is not None
-    table["allele"] = experiment.alleles if named else np.full(len(reasons), "counted", object)  # type: ignore[assignment]
-    table["ess_tail"] = table.pop("ess_tail")
-    columns = [*_FIRST_COLUMNS, *(name for name in table if name not in _FIRST_COLUMNS)]
-    info["columns"] = info["columns"] | {"units": columns}
-    groups["units"] = as_dataset({"locus": experiment.loci, **table}, "locus")
-    groups["observed_data"] = _observed_data(experiment)
-    return Result(groups, info)
+def _parameters(sampled: Result, groups: dict[str, xr.Dataset]) -> xr.Dataset:
+    """A row for each element of those in `_ROWS`, such as "ne[drug]"."""
+    flags, rows = sampled.parameters["flags"], []
+    draws = dict(groups["posterior"].data_vars) | dict(groups.get("global_draws", {}))
+    # Where next to nothing is selected, the DFE can only lean on the bounds of its priors.
+    is_neutral = "dfe_selected" in draws and draws["dfe_selected"].median() < _FEW_SELECTED
+    for name in filter(draws.__contains__, _ROWS):
+        values, axes = draws[name].values, draws[name].dims[2:]
+        values, own = values.reshape(*values.shape[:2], -1), name.replace("log10_ne", "ne")
+        figures = describe(values)
+        figures["ess"], figures["rhat"], figures["ess_tail"] = diagnose(values)
+        labels = [f"{name}[{label}]" for label in draws[name][axes[0]].values] if axes else [name]
+        harmless = "at_prior_bound" if is_neutral and "dfe" in name else ""
+        for place, label in enumerate(labels):
+            words = flags.get(f"{own}[{place}]", "" if place else flags.get(own, "")).split(",")
+            row = {key: column[place] for key, column in figures.items()}
+            rows.append(
+                row | {"parameter": label, "flags": ",".join(w for w in words if w != harmless)}
+            )
+    kinds: dict[str, type] = dict.fromkeys(["parameter", *sampled.parameters], float)
+    kinds["parameter"] = kinds["flags"] = object
+    table: Arrays = {key: np.array([row[key] for row in rows], own) for key, own in kinds.items()}
+    return as_dataset(table, "parameter")

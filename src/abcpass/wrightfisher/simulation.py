@@ -41,6 +41,7 @@ def simulate(
     dominance: Given = None,
     pool_size: int | None = None,
     error_rate: float = 0.0,
+    mutation_rate: float = 0.0,
     bottleneck: Sequence[float] | None = None,
     sizes: Mapping[int, float] | None = None,
     seed: int | None = None,
@@ -67,6 +68,7 @@ def simulate(
         ploidy=ploidy,
         pool_size=pool_size,
         error_rate=error_rate,
+        mutation_rate=mutation_rate,
         bottleneck=bottleneck,
         sizes=sizes,
     )

@@ -9,7 +9,8 @@ from scipy import stats
 from abcpass.wrightfisher import from_arrays
 from abcpass.wrightfisher.compiled.compiling import LANES
 from abcpass.wrightfisher.compiled.plain import simulate_plain
-from abcpass.wrightfisher.model.assumptions import assume, trajectories_for
+from abcpass.wrightfisher.model.assumptions import assume
+from abcpass.wrightfisher.model.simulator import trajectories_for
 from tests.wrightfisher import exact
 from tests.wrightfisher.sources import batch_of, source_for
 

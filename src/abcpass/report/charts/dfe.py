@@ -49,8 +49,8 @@ def dfe(runs: list[Run]) -> Chart | None:
 def _dfes(run: Run, draws: Mapping[str, NDArray]) -> list[Prior]:
     """The DFE at evenly spaced draws of its parameters."""
     assumptions = run.loci.assumptions
-    fixed = {k: v for k, v in assumptions.priors.items() if k not in ("ne", "h", "s", *draws)}
-    free = {name: values.ravel() for name, values in draws.items() if name != "ne"}
+    fixed = {k: v for k, v in assumptions.priors.items() if "dfe_" in k and k not in draws}
+    free = {name: values.ravel() for name, values in draws.items() if "dfe_" in name}
     total = max(map(len, free.values()), default=1)
     return [
         DFES[str(assumptions.dfe)](**fixed, **{name: values[i] for name, values in free.items()})

@@ -154,7 +154,7 @@ def joint(runs: list[Run]) -> Chart | None:
 
 def _pairs(run: Run) -> list[tuple[str, str]]:
     if run.is_wrightfisher:
-        return list(combinations([row for row in run.draws if row != "ne"], 2))
+        return list(combinations([row for row in run.draws if "dfe_" in row], 2))
     rows = [row for row in list(run.draws)[:_MOST_PAIRED] if np.ptp(run.draws[row])]
     if len(rows) < 2:
         return []

@@ -14,10 +14,12 @@ from abcpass.report.drawing.axes import axis_over
 from abcpass.report.drawing.marks import Chart, Dots, Mark, Panel, level
 from abcpass.report.runs import Run
 from abcpass.report.wording import short
-from abcpass.wrightfisher.model.assumptions import make_model, trajectories_for
 from abcpass.wrightfisher.model.priors import extremes
+from abcpass.wrightfisher.model.simulator import trajectories_for
+from abcpass.wrightfisher.model.statistics import make_model
+from abcpass.wrightfisher.surrogate.scores import surrogate_scores
 
-_MOST_PANELS, _SIMULATIONS, _LOCI_FOR_NE = 8, 300, 100
+_MOST_PANELS, _SIMULATIONS, _LOCI_FOR_NE = 8, 150, 24
 # The default statistics are local, so they are shown this many posterior sd to either side.
 _REACH = 5
 
@@ -101,12 +103,15 @@ def _simulated(run: Run) -> list[Cloud]:
     rows = used if assumptions.method == "paper" else np.union1d(some, typical)
     source = trajectories_for(loci.experiment.take(rows), assumptions)
     model = make_model(source, loci.names[rows], assumptions, seed)
+    functions = model.statistics
+    if assumptions.has_surrogate:
+        functions = surrogate_scores(loci.experiment.take(rows), assumptions)
     table, rng = loci.table.iloc[rows], np.random.default_rng(seed)
     state = {**model.graph.fixed, **{name: np.median(draws) for name, draws in run.draws.items()}}
     state |= {name: table[f"{name}_median"].to_numpy() for name in model.graph.per_unit}
 
     clouds = []
-    for name, statistic in model.statistics.items():
+    for name, statistic in functions.items():
         is_own = name in model.graph.per_unit
         units = np.searchsorted(rows, typical if is_own else some)
         draws = loci.draws[name][..., loci.columns[typical]] if is_own else run.draws[name]
@@ -115,9 +120,12 @@ def _simulated(run: Run) -> list[Cloud]:
         pilot = {key: np.broadcast_to(value, len(rows))[each] for key, value in state.items()}
         pilot["locus"] = each
         counts = source.simulate(pilot | {name: np.repeat(values, len(units))}, rng)
+        first = {key: value[: len(units)] for key, value in pilot.items()}
         simulated, observed = (
-            np.reshape(statistic(data, pilot), (len(values), len(units), -1))[..., 0].sum(axis=1)
-            for data in (counts, source.design.counts[each])
+            np.reshape(statistic(data, at), (len(data) // len(units), len(units), -1))[..., 0].sum(
+                1
+            )
+            for data, at in ((counts, pilot), (source.design.counts[units], first))
         )
         where = f"locus {short(table.index[units[0]])}"
         note = where if is_own else "summed over " + counted(len(units), "locus", "loci")

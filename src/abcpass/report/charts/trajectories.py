@@ -16,7 +16,7 @@ from abcpass.report.loci import Loci
 from abcpass.report.runs import Run
 from abcpass.report.wording import estimate, short
 from abcpass.wrightfisher.diagnostics.predictive import posterior_batch
-from abcpass.wrightfisher.model.assumptions import trajectories_for
+from abcpass.wrightfisher.model.simulator import trajectories_for
 
 _MOST_LINES, _MOST_REPLICATES = 100, 6
 _TOP_LOCI, _TOP_MISFITS, _SIMULATIONS = 12, 4, 512

@@ -7,9 +7,11 @@ import numpy as np
 from abcpass._text import listing
 from abcpass.results.result import Result
 from abcpass.sampling.seeds import generator
-from abcpass.wrightfisher.diagnostics.linkage import linkage
+from abcpass.wrightfisher.diagnostics.design import design_warnings
+from abcpass.wrightfisher.diagnostics.linkage import linkage, linkage_warning
 from abcpass.wrightfisher.diagnostics.predictive import MISFIT_LEVEL
 from abcpass.wrightfisher.diagnostics.rare import RARE_BELOW, lean
+from abcpass.wrightfisher.diagnostics.replicates import replicate_warnings
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.model.assumptions import Assumptions
 
@@ -25,6 +27,8 @@ def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> No
     misfits = list(p_fit[p_fit < MISFIT_LEVEL].sort_values(kind="stable").index)
     fits = bool(bdtrc(len(misfits) - 1, len(p_fit), MISFIT_LEVEL) > _LEVEL)
     draws = {str(name): np.asarray(values) for name, values in result.posterior.items()}
+    assumptions = assumptions.with_noise(draws)
+    result.info["warnings"] += design_warnings(used, assumptions, draws)
     linked = linkage(used, assumptions, draws, generator(result.info["seed"], 2**31 + 2))
     result.info["wrightfisher"]["checks"] = {
         "tested": len(p_fit),
@@ -37,32 +41,28 @@ def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> No
             f"No constant s describes {len(misfits):,} of {len(p_fit):,} loci "
             f"({listing(misfits)}), more than chance explains. Do not rely on the s of loci "
             "flagged misfit. If many are, check --pool-size, --error-rate and any fixed --ne; "
-            "if selection changed, take one period at a time with --from-generation and "
-            "--to-generation. Misfits pull an inferred ne down, so run again without them."
+            "if selection changed, say when with --epochs, and if it differs between treatments, "
+            "use --by. Misfits pull an inferred ne down, so run again without them."
         )
     if linked and linked["linked"]:
-        result.info["warnings"].append(
-            f"Neighbouring loci move together (correlation {linked['correlation']:.2f} over "
-            f"{linked['pairs']:,} pairs), but the model takes them as independent. A locus's s "
-            "may be that of a linked site, and the intervals of ne and the DFE are too narrow. "
-            "Read s as marking a region, and infer ne from loci that lie far apart."
-        )
+        result.info["warnings"].append(linkage_warning(linked))
+    rng = generator(result.info["seed"], 2**31 + 3)
+    result.info["warnings"] += replicate_warnings(used, assumptions, draws, rng)
     result.info["warnings"] += _of_rare_alleles(result, used, assumptions)
 
 
 def _of_rare_alleles(result: Result, used: Experiment, assumptions: Assumptions) -> list[str]:
     low, high = assumptions.s_range
-    if not low < 0 < high:
-        # With one sign allowed, the prior makes the lean.
+    # A learned start has no such bias, and a prior that allows one sign only favours it anyway.
+    if assumptions.learns_start or not low < 0 < high:
         return []
     loci = result.groups["units"].sel(locus=used.loci)
     found = lean(used, assumptions.rule, loci["s_lower"].values, loci["s_upper"].values)
     if not found.is_lopsided:
         return []
-    advice = "" if assumptions.dfe else " unless it holds with --dfe mixture"
     return [
         f"Of {found.rare:,} loci that start with an allele under {RARE_BELOW:.0%}, s is clearly "
         f"against that allele at {found.against:,} and for it at {found.favoured:,}. Neutral "
         "alleles can look so too: rare ones are often lost, and a start on few reads lies too "
-        f"high. Do not read it as purifying selection{advice}."
+        "high. Do not read it as purifying selection unless it holds with --start-prior learned."
     ]

@@ -50,7 +50,7 @@ def p_fit(
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
     """For each locus, the share of simulations from its posterior that fit no better than it."""
-    design, total = source.design, draws["s"][..., 0].size
+    design, total = source.design, draws["s"].shape[0] * draws["s"].shape[1]
     worse, tried = np.zeros((2, len(design.counts)), int)
     rows = min(_MOST_ROWS, max(_MOST_CELLS // len(design.times), 1))
     for done, goal in pairwise(_ROUNDS):

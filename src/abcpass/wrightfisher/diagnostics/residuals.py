@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.model.trajectories import Batch, Trajectories
+from abcpass.wrightfisher.model.trajectories import Batch, Trajectories, by_group
 
 _RAREST, _LONGEST_SHIFT = 1e-6, 25.0
 
@@ -27,9 +27,9 @@ class Residuals(NamedTuple):
 def residuals(source: Trajectories, counts: NDArray, batch: Batch) -> Residuals:
     """`counts` has a row for each row of the batch."""
     design, loci, real = source.design, batch["locus"], np.float32
-    het, hom = (x.astype(real) for x in source.population.fitnesses(batch["s"], batch["h"]))
-    per_copy = (1 / (batch["ne"] * design.copy_factors[loci])).astype(real)
-    drifted = np.concatenate([[0], np.cumsum(1 / design.sizes, dtype=float)])[design.times]
+    fitnesses = source.population.fitnesses(by_group(batch["s"]), batch["h"])
+    het, hom = (x.astype(real) for x in fitnesses)
+    per_copy = (1 / (by_group(batch["ne"]) * design.copy_factors[loci])).astype(real)
     misses, levers = np.zeros((2, len(design.times), len(loci)), real)
     for replicate, (first, end) in enumerate(pairwise(design.bounds)):
         start = design.starts[loci, replicate]
@@ -40,11 +40,17 @@ def residuals(source: Trajectories, counts: NDArray, batch: Batch) -> Residuals:
             frequency = (counts[:, column] / np.maximum(depth, 1)).astype(real)
             seen = _angle(frequency, precision, design.error_rate)
             if column > first:
-                generations = int(design.times[column] - design.times[column - 1])
-                mean, gain, lever = _select(mean, het, hom, generations)
-                # Drift enters all along the interval; Simpson's rule stretches it accordingly.
-                drift = float(drifted[column] - drifted[column - 1]) / 6 * per_copy
-                variance = np.minimum(gain**2 * variance + drift * (1 + gain * (4 + gain)), 10)
+                span, lever = slice(*design.times[column - 1 : column + 1]), real(0)
+                for epoch in np.unique(design.epochs[span]):
+                    sizes = design.sizes[span][design.epochs[span] == epoch]
+                    group = design.treatments[replicate] * design.ne_slots.shape[1] + epoch
+                    mean, gain, push = _select(mean, het[group], hom[group], len(sizes))
+                    # Drift enters all along the interval; Simpson's rule stretches it accordingly.
+                    drift = (
+                        real(np.sum(1 / sizes) / 6) * per_copy[design.ne_slots[replicate, epoch]]
+                    )
+                    variance = np.minimum(gain**2 * variance + drift * (1 + gain * (4 + gain)), 10)
+                    lever = gain * lever + push
                 weight = precision / (1 + precision * variance)
                 absorbed = (frequency == previous) & (frequency * (1 - frequency) == 0)
                 scale = np.sqrt(weight) * (~absorbed & (start != column))

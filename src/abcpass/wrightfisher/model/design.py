@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.model.filters import Filter
+from abcpass.wrightfisher.model.groups import Groups, one_group
 from abcpass.wrightfisher.model.population import Population
 
 # Beyond this many copies or reads, float32 no longer places a binomial's steps well enough.
@@ -19,11 +20,16 @@ class Design(NamedTuple):
     """Arrays by locus, replicate and sample ("column"). Samples before a start have depth 0."""
 
     bounds: NDArray[np.intp]  #: each replicate's first column, then the number of columns
-    founders: NDArray[np.intp]  #: the replicate whose base sample each one shares
+    founders: NDArray[np.intp]  #: the replicate whose starting frequency each one shares
+    bases: NDArray[np.intp]  #: the replicate whose base sample each one shares
     times: NDArray[np.int64]  #: generations since the earliest sample
     sizes: NDArray[np.floating]  #: the population's relative size in each later generation
     pools: NDArray[np.float64]  #: individuals in each sample, or 0
     error_rate: float
+    mutation_rate: float
+    treatments: NDArray[np.intp]  #: of each replicate
+    epochs: NDArray[np.intp]  #: of each generation in `sizes`
+    ne_slots: NDArray[np.intp]  #: which value of ne holds, by replicate and epoch
     copy_factors: NDArray[np.float64]  #: gene copies for each individual
     starts: NDArray[np.int32]  #: the column at which each trajectory starts, or -1
     start_shapes: NDArray[np.floating]  #: the Beta distribution of its frequency there
@@ -33,10 +39,15 @@ class Design(NamedTuple):
 
 
 def make_design(
-    experiment: Experiment, population: Population, rule: Filter, largest_ne: float
+    experiment: Experiment,
+    population: Population,
+    rule: Filter,
+    largest_ne: float,
+    groups: Groups | None = None,
 ) -> Design:
     """Lay out an experiment for the kernels, in float32 where that is exact enough."""
     bounds = experiment.replicate_bounds()
+    groups = groups or one_group(experiment)
     starts = rule.starts(experiment.counts, experiment.depths, bounds)
     start_of_column = np.repeat(starts, np.diff(bounds), axis=1)
     used = (start_of_column >= 0) & (np.arange(bounds[-1]) >= start_of_column)
@@ -58,11 +69,16 @@ def make_design(
     real = np.float32 if largest <= _LARGEST_IN_FLOAT32 else np.float64
     return Design(
         bounds=bounds,
-        founders=_founders(experiment),
+        founders=base_founders(experiment),
+        bases=base_founders(experiment),
         times=(experiment.generations - experiment.generations.min()).astype(np.int64),
         sizes=sizes.astype(real),
         pools=pools,
         error_rate=float(population.error_rate),
+        mutation_rate=float(population.mutation_rate),
+        treatments=np.array(groups.treatments, np.intp),
+        epochs=groups.epoch_of(experiment.generations.min() + np.arange(len(sizes))),
+        ne_slots=np.array(groups.ne_slots, np.intp),
         copy_factors=factors,
         starts=np.ascontiguousarray(starts, np.int32),
         start_shapes=np.ascontiguousarray(shapes, real),
@@ -72,7 +88,8 @@ def make_design(
     )
 
 
-def _founders(experiment: Experiment) -> NDArray[np.intp]:
+def base_founders(experiment: Experiment) -> NDArray[np.intp]:
+    """For each replicate, the first one that has the same base sample."""
     names = list(experiment.replicates[experiment.replicate_bounds()[:-1]])
     founders = np.arange(len(names), dtype=np.intp)
     for group in experiment.shared_bases:

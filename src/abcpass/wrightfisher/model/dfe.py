@@ -1,4 +1,7 @@
-"""Distributions of fitness effects. An argument's name is its parameter's name in results."""
+"""Distributions of fitness effects. An argument's name is its parameter's name in results.
+
+Arguments may be arrays, which broadcast against the values of s.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,10 @@ NEUTRAL_WIDTH = 0.001
 class TruncatedGPD(Prior):
     """The generalised Pareto distribution, cut to [0, 1]. A negative shape may end it sooner."""
 
-    def __init__(self, dfe_shape: float, log10_dfe_scale: float):
+    def __init__(self, dfe_shape: ArrayLike, log10_dfe_scale: ArrayLike):
         # The exponential is the limit at shape 0; so near, the formulas are as accurate.
-        self._shape = float(dfe_shape) or 1e-12
-        self._scale = 10 ** float(log10_dfe_scale)
+        self._shape = np.where(np.equal(dfe_shape, 0), 1e-12, dfe_shape)
+        self._scale = np.power(10.0, log10_dfe_scale)
         self._mass = -np.expm1(self._log_survival(1.0))
 
     def _log_survival(self, s: ArrayLike) -> NDArray:
@@ -47,11 +50,13 @@ class NeutralMixture(Prior):
     would make up any share of the selected loci, and the false discovery rate would mean little.
     """
 
-    def __init__(self, dfe_selected: float, dfe_positive: float, log10_dfe_scale: float):
-        self._neutral = 1 - float(dfe_selected)
-        self._up = float(dfe_selected * dfe_positive)
-        self._down = float(dfe_selected * (1 - dfe_positive))
-        self._scale = 10 ** float(log10_dfe_scale)
+    def __init__(
+        self, dfe_selected: ArrayLike, dfe_positive: ArrayLike, log10_dfe_scale: ArrayLike
+    ):
+        self._neutral = np.subtract(1, dfe_selected)
+        self._up = np.multiply(dfe_selected, dfe_positive)
+        self._down = np.multiply(dfe_selected, np.subtract(1, dfe_positive))
+        self._scale = np.power(10.0, log10_dfe_scale)
         self._mass = 1 / (1 + (self._scale / (1 - NEUTRAL_WIDTH)) ** 3)
 
     def _excess(self, s: NDArray) -> NDArray:
@@ -67,7 +72,8 @@ class NeutralMixture(Prior):
 
     def cdf(self, x: ArrayLike) -> NDArray:
         s = np.asarray(x)
-        cube = self._excess(s) ** 3
+        z = self._excess(s)
+        cube = z * z * z
         tail = cube / (1 + cube) / self._mass * np.where(s > 0, self._up, -self._down)
         neutral = self._neutral * np.clip(0.5 + s / (2 * NEUTRAL_WIDTH), 0, 1)
         return np.clip(self._down + neutral + tail, 0, 1)

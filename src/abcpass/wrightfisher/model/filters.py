@@ -17,10 +17,12 @@ class Filter:
     """A trajectory starts at its first sample whose minor frequency reaches `min_freq`.
 
     A locus is kept if, in some replicate, that minor allele has `min_freq` in `min_times` samples.
+    With `from_first`, the same loci are kept, but their trajectories start at the first reads.
     """
 
     min_freq: float = 0.02
     min_times: int = 1
+    from_first: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_freq <= 0.5:
@@ -34,13 +36,15 @@ class Filter:
 
     def starts(self, counts: NDArray, depths: NDArray, bounds: NDArray) -> NDArray[np.intp]:
         """The column at which each locus starts in each replicate, or -1 where it never does."""
-        reached = self._reaches(np.minimum(counts, depths - counts), depths)
-        return np.column_stack(
-            [
-                np.where(reached[:, a:b].any(axis=1), a + reached[:, a:b].argmax(axis=1), -1)
-                for a, b in pairwise(bounds)
-            ]
-        )
+        return _first(depths > 0 if self.from_first else self._varies(counts, depths), bounds)
+
+    def _varies(self, counts: NDArray, depths: NDArray) -> NDArray[np.bool_]:
+        return self._reaches(np.minimum(counts, depths - counts), depths)
+
+    def keeps(self, counts: NDArray, depths: NDArray, bounds: NDArray) -> NDArray[np.bool_]:
+        """Whether each row, observed or simulated, would be used."""
+        starts = _first(self._varies(counts, depths), bounds)
+        return self.passes(counts, depths, starts, bounds) & _go_on(starts, depths, bounds)
 
     def passes(
         self, counts: NDArray, depths: NDArray, starts: NDArray, bounds: NDArray
@@ -59,14 +63,28 @@ class Filter:
     def reasons(self, experiment: Experiment) -> NDArray[np.object_]:
         """For each locus, one word for why it is left out, or ""."""
         counts, depths, bounds = experiment.counts, experiment.depths, experiment.replicate_bounds()
-        starts = self.starts(counts, depths, bounds)
-        start_of_column = np.repeat(starts.astype(np.int32), np.diff(bounds), axis=1)
-        later = (start_of_column >= 0) & (np.arange(bounds[-1]) > start_of_column) & (depths > 0)
+        starts = _first(self._varies(counts, depths), bounds)
         reasons = np.full(len(counts), "", object)
         reasons[~self.passes(counts, depths, starts, bounds)] = "below_min_times"
-        reasons[~later.any(axis=1)] = "no_later_sample"
+        reasons[~_go_on(starts, depths, bounds)] = "no_later_sample"
         reasons[(starts < 0).all(axis=1)] = "below_min_freq"
         reasons[~depths.any(axis=1)] = "no_reads"
         if experiment.excluded is not None:
             reasons = np.where(experiment.excluded != "", experiment.excluded, reasons)
         return reasons
+
+
+def _first(holds: NDArray[np.bool_], bounds: NDArray) -> NDArray[np.intp]:
+    """By row and replicate, the first column that holds, or -1."""
+    return np.column_stack(
+        [
+            np.where(holds[:, a:b].any(axis=1), a + holds[:, a:b].argmax(axis=1), -1)
+            for a, b in pairwise(bounds)
+        ]
+    )
+
+
+def _go_on(starts: NDArray, depths: NDArray, bounds: NDArray) -> NDArray:
+    """Whether some replicate has reads after its start."""
+    start = np.repeat(starts.astype(np.int32), np.diff(bounds), axis=1)
+    return ((start >= 0) & (np.arange(bounds[-1]) > start) & (depths > 0)).sum(axis=1) > 0

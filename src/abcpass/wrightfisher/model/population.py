@@ -18,6 +18,7 @@ class Population:
     ploidy: 1 or 2.
     pool_size: individuals in each sequenced pool; None if reads are separate gene copies.
     error_rate: the chance that a read shows the other allele.
+    mutation_rate: the chance that a gene copy becomes the other allele in a generation.
     x_linked: chromosomes that have `x_copies` times the autosomes' gene copies.
     bottleneck: (period, fold), or (period, fold, after). The population is cut `fold` times every
         `period` generations, once just after generation `after`, and regrows exponentially.
@@ -27,8 +28,9 @@ class Population:
     """
 
     ploidy: int
-    pool_size: int | None = None
+    pool_size: float | None = None
     error_rate: float = 0.0
+    mutation_rate: float = 0.0
     x_linked: tuple[str, ...] = ()
     x_copies: float = 0.75
     bottleneck: Sequence[float] | None = None
@@ -49,6 +51,10 @@ class Population:
             (
                 0 <= self.error_rate < 0.25,
                 f"the error rate is at least 0 and under 0.25, not {self.error_rate}",
+            ),
+            (
+                0 <= self.mutation_rate <= 0.1,
+                f"the mutation rate lies from 0 to 0.1 a generation, not {self.mutation_rate}",
             ),
             (
                 0 < self.x_copies <= 1.5,

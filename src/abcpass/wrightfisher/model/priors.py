@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from abcpass import InputError, LogUniform, Prior, Uniform
 from abcpass.wrightfisher.model.dfe import DFES
+from abcpass.wrightfisher.model.effects import fixed_by_group, gpd_by_group, mixture_by_group
 from abcpass.wrightfisher.model.notation import parse_prior
 
 #: A prior, its notation, a fixed number, or None for the default.
@@ -21,6 +25,36 @@ class _Share(Uniform):
 
     def __init__(self) -> None:
         super().__init__(0, 1)
+
+
+class _Bounded(LogUniform):
+    """For a share, or for noise whose least value is as good as none."""
+
+    real_bounds = True
+
+
+class Repeated(Prior):
+    """A vector whose elements each have this prior."""
+
+    def __init__(self, prior: Prior, count: int):
+        self.prior, self.shape = prior, (count,)
+        self.log_scale, self.real_bounds = prior.log_scale, prior.real_bounds
+
+    def __repr__(self) -> str:
+        return repr(self.prior)
+
+    def logpdf(self, x: ArrayLike) -> NDArray:
+        return self.prior.logpdf(x)
+
+    def cdf(self, x: ArrayLike) -> NDArray:
+        return self.prior.cdf(x)
+
+    def ppf(self, u: ArrayLike) -> NDArray:
+        return self.prior.ppf(u)
+
+
+#: The priors of noise that is learned.
+NOISE_PRIORS = {"pool_size": _Bounded(2, 1e5), "error_rate": _Bounded(1e-6, 0.05)}
 
 
 def extremes(prior: Prior | float, tail: float = 0.0) -> tuple[float, float]:
@@ -68,6 +102,25 @@ def selection_priors(
     scale = Uniform(-2.5 if dfe == "gpd" else -2, -0.5)
     priors["log10_dfe_scale"] = checked(log10_dfe_scale, scale, "the DFE's log10 scale", -4, 1)
     return priors | {"s": DFES[dfe]}
+
+
+def group_priors(priors: dict[str, Any], dfe: str | None, parents: Sequence[int]) -> dict[str, Any]:
+    """The prior of a vector of s, after the hyperparameters that it adds to `selection_priors`."""
+    others = len(parents) - 1
+    added: dict[str, Any] = {"change": Repeated(_Share(), others)}
+    if dfe is None:
+        return added | {"s": partial(fixed_by_group, priors["s"], parents)}
+    if dfe == "mixture":
+        added["change_of_neutral"] = Repeated(_Bounded(0.001, 1), others)
+    for name in ("dfe_shape", "dfe_positive", "log10_dfe_scale"):
+        if name in priors:
+            added[name.replace("dfe", "changed")] = repeated(priors[name], others)
+    return added | {"s": partial(gpd_by_group if dfe == "gpd" else mixture_by_group, parents)}
+
+
+def repeated(prior: Prior | float, count: int) -> Prior | float:
+    """A fixed number serves all elements as it is."""
+    return Repeated(prior, count) if isinstance(prior, Prior) else prior
 
 
 def size_prior(ne: float | None, ne_prior: Given) -> Prior | float:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass import Estimator, InputError, Prior
+from abcpass import Estimator, InputError, Model, Plate, Prior
 from abcpass.statistics import BoxCox, boost, sufficient_combinations
+from abcpass.wrightfisher.model.assumptions import Assumptions
 from abcpass.wrightfisher.model.trajectories import Batch, Trajectories
 
 Statistic = Callable[[NDArray, Batch], Any]
@@ -52,6 +53,20 @@ def drift_score(source: Trajectories, counts: NDArray, batch: Batch) -> NDArray:
 def _free_names(priors: Mapping[str, Any]) -> list[str]:
     """The simulator's parameters that are inferred."""
     return [name for name in ("ne", "h") if isinstance(priors[name], Prior)] + ["s"]
+
+
+def make_model(source: Trajectories, loci: Any, assumptions: Assumptions, seed: int) -> Model:
+    """With a statistic for each parameter. The observation is `source.design.counts`."""
+    priors = assumptions.priors
+    per_locus = ["s", "h"] if isinstance(priors["h"], Prior) else ["s"]
+    if assumptions.method == "paper":
+        statistics = paper_statistics(source, priors, seed)
+    else:
+        statistics = default_statistics(source, priors)
+    plate = Plate("locus", loci, per_locus)
+    return Model(
+        priors, source.simulate, batched=True, plate=plate, statistics=statistics, nogil=True
+    )
 
 
 def default_statistics(source: Trajectories, priors: Mapping[str, Any]) -> dict[str, Statistic]:

@@ -15,13 +15,21 @@ from abcpass.wrightfisher.compiled.compiling import LANES
 from abcpass.wrightfisher.model.design import Design
 from abcpass.wrightfisher.model.filters import Filter
 from abcpass.wrightfisher.model.population import Population
+from abcpass.wrightfisher.model.starts import draw_starts
 
-#: Arrays with a row for each simulation: "locus" (its index), "s", "h" and "ne".
+#: Arrays with a row for each simulation: "locus" (its index), "s", "h" and "ne". Where groups
+#: have their own s or ne, those have a column for each. With "start_spectrum", starting frequencies
+#: are drawn from it, and "rounding" replaces the half that rounds a number of gene copies.
 Batch = Mapping[str, NDArray]
 
 # Copies of a row in each further attempt to pass the filter.
 _ATTEMPTS = (1, 2, 8, 24, 64)
 _LEAST_BLOCKS_A_THREAD = 2
+
+
+def by_group(values: NDArray) -> NDArray:
+    """A batch's s or ne as (group, row), also where there is one group."""
+    return np.ascontiguousarray(np.reshape(values, (len(values), -1)).T, float)
 
 
 @cache
@@ -31,17 +39,21 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 
 @dataclass(frozen=True)
 class Trajectories:
-    """Counts have a row for each simulation and a column for each sample."""
+    """Counts have a row for each simulation and a column for each sample.
+
+    With `conditioned`, the model is that of loci which pass the filter, so simulations must too.
+    """
 
     design: Design
     population: Population
     rule: Filter
     threads: int = 1
+    conditioned: bool = False
 
     def simulate(self, batch: Batch, rng: np.random.Generator) -> NDArray:
         """Read counts, drawn again until they pass the filter. Hopeless rows are left failing."""
         counts = self.simulate_unfiltered(batch, rng)
-        if self.rule.min_times > 1:
+        if self.conditioned or self.rule.min_times > 1:
             failing = np.flatnonzero(~self.passes(counts, batch["locus"]))
             for copies in _ATTEMPTS:
                 if not len(failing):
@@ -57,17 +69,25 @@ class Trajectories:
         from abcpass.wrightfisher.compiled.simulator import simulate
 
         design, loci = self.design, _indices(batch["locus"])
-        het, hom = self.population.fitnesses(np.asarray(batch["s"], float), batch["h"])
-        copies = batch["ne"] * design.copy_factors[loci]
+        het, hom = self.population.fitnesses(by_group(batch["s"]), batch["h"])
+        copies = by_group(batch["ne"]) * design.copy_factors[loci]
+        rounding = np.full(len(loci), batch.get("rounding", 0.5))
+        starts = np.zeros((0, 0))
+        if "start_spectrum" in batch:
+            starts = draw_starts(batch["start_spectrum"], len(design.founders), rng)
         seed = np.uint64(rng.bit_generator.random_raw())
         counts = np.empty((len(design.times), len(loci)), design.counts.dtype)
-        self._spread(
-            lambda *rows: simulate(design, loci, het, hom, copies, seed, counts, *rows), loci
-        )
+        inputs = (design, loci, het, hom, copies, rounding, starts, seed)
+        self._spread(lambda *rows: simulate(*inputs, counts, *rows), loci)
+        if "start_spectrum" in batch:
+            firsts = design.bounds[:-1]
+            counts[firsts] = counts[firsts[design.bases]]
         return counts.T
 
     def passes(self, counts: NDArray, loci: NDArray) -> NDArray[np.bool_]:
         design = self.design
+        if self.rule.from_first:
+            return self.rule.keeps(counts, design.depths[loci], design.bounds)
         return self.rule.passes(counts, design.depths[loci], design.starts[loci], design.bounds)
 
     def scores(self, counts: NDArray, batch: Batch, by: str = "s") -> NDArray:

@@ -1,0 +1,1 @@
+"""A numerical likelihood of each locus, which the sampler corrects by simulating the real model."""
