@@ -25,7 +25,7 @@ class Design:
     s: tuple = (0.1, 0.25)
 
 
-def make_founders(design, rng):
+def coalescent_founders(design, rng):
     """Positions, and alleles by (founder, SNP). Which allele is counted is left to chance."""
     import msprime
 
@@ -69,7 +69,7 @@ def next_generation(chromosomes, targets, effects, morgans, rng):
     return gametes
 
 
-def experiment(design, seed, chrom="2L"):
+def experiment(design, seed, chrom="2L", make_founders=coalescent_founders):
     """Tables of the counts, of the founders, and of the targets' s for the counted allele."""
     rng = np.random.default_rng(seed)
     positions, founders = make_founders(design, rng)

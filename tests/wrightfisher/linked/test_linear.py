@@ -1,0 +1,105 @@
+"""The linear models and the search for signals, against dense algebra and enumeration."""
+
+from itertools import combinations
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from abcpass.wrightfisher.linked.calibration import calibrate
+from abcpass.wrightfisher.linked.finemap import fine_map
+from abcpass.wrightfisher.linked.founder_model import fit_shares
+from abcpass.wrightfisher.linked.innovations import innovations
+from abcpass.wrightfisher.linked.semiseparable import Semiseparable
+from abcpass.wrightfisher.linked.signals import Mapping, SparsePrior
+from tests.wrightfisher.linked.cases import schedule
+
+
+@given(st.integers(1, 12), st.integers(1, 3), st.integers(1, 4), st.integers(0, 999))
+def test_the_filter_along_a_chromosome_equals_dense_algebra(loci, epochs, width, seed):
+    rng = np.random.default_rng(seed)
+    loadings, morgans = rng.normal(size=(loci, epochs, width)), np.sort(rng.random(loci).round(1))
+    rates, noise, values = (
+        rng.uniform(0, 9, epochs),
+        rng.uniform(0.1, 1, loci),
+        rng.normal(size=loci),
+    )
+    decays = np.exp(-np.abs(morgans[:, None] - morgans)[..., None] * rates)
+    dense = np.einsum("lec,mec,lme->lm", loadings, loadings, decays)
+    matrix, inverse = (
+        Semiseparable(loadings, morgans, rates, noise),
+        np.linalg.inv(dense + np.diag(noise)),
+    )
+    np.testing.assert_allclose(matrix.column(loci // 2), dense[loci // 2], atol=1e-9)
+    np.testing.assert_allclose(matrix.solve(values), inverse @ values, atol=1e-8)
+    np.testing.assert_allclose(matrix.inverse_diagonal, np.diag(inverse), atol=1e-8)
+
+
+@pytest.mark.parametrize(("told", "is_right"), [(200, True), (100, False)])
+def test_neutral_misses_are_standardised_if_the_size_is_right(told, is_right):
+    rng = np.random.default_rng(1)
+    p, counts = rng.uniform(0.3, 0.7, 4000), []
+    for generation in range(16):
+        counts += [rng.binomial(200, p)] * (generation % 5 == 0)
+        p = rng.binomial(200, p) / 200
+    counts, depths = np.transpose(counts), np.full((4000, 4), 200)
+    counts[::2, 1] = depths[::2, 1] = 0
+    misses = innovations(counts, depths, schedule([0, 5, 10, 15]), 1 / told, forecast=True).misses
+    misses = misses[misses != 0]
+    assert (abs(misses.var() - 1) < 4 * np.sqrt(2 / len(misses))) == is_right
+
+
+def test_the_founders_shares_are_recovered():
+    rng = np.random.default_rng(1)
+    founders, shares = (rng.random((400, 5)) < 0.5).astype(float), np.array([0.5, 0.3, 0.2, 0, 0])
+    counts = rng.binomial(100, np.clip(founders @ shares, 0, 1))[:, None]
+    found = fit_shares(founders, counts, np.full_like(counts, 100), np.ones(400))
+    np.testing.assert_allclose(found[0], shares, atol=0.02)
+
+
+def linear_model(matrix, scores):
+    return SimpleNamespace(scores=scores, information=np.diag(matrix), column=matrix.__getitem__)
+
+
+def test_the_search_gives_the_probabilities_of_a_full_enumeration():
+    rng = np.random.default_rng(3)
+    design = rng.normal(size=(30, 7))
+    design[:, 1] = design[:, 0] + 0.15 * rng.normal(size=30)
+    matrix = 100 * design.T @ design
+    scores = matrix @ [0.15, 0, 0, 0, -0.04, 0, 0] + 10 * design.T @ rng.normal(size=30)
+    prior, exact = SparsePrior(7), np.zeros(8)
+    for loci in (list(own) for size in range(8) for own in combinations(range(7), size)):
+        block = matrix[np.ix_(loci, loci)] + np.eye(len(loci)) / prior.scale**2
+        log = (
+            scores[loci] @ np.linalg.solve(block, scores[loci])
+            - np.linalg.slogdet(block * prior.scale**2)[1]
+        )
+        exact[[*loci, 7]] += np.exp(log / 2) * np.prod([prior.odds(n) for n in range(len(loci))])
+    runs = [fine_map(linear_model(matrix, scores), prior, rng) for _ in range(12)]
+    found = np.array([run.p_selected for run in runs])
+    errors = found.std(axis=0, ddof=1) / np.sqrt(len(runs))
+    assert (np.abs(found.mean(axis=0) - exact[:7] / exact[7]) < 5 * errors + 0.005).all()
+
+
+def test_loci_that_cannot_be_told_apart_share_a_credible_set_that_survives_storing():
+    matrix = 5000 * np.array([[1, -1, 0], [-1, 1, 0], [0, 0, 1]], float)
+    model = linear_model(matrix, matrix @ [0.2, 0, 0])
+    found = Mapping.unpacked(fine_map(model, SparsePrior(300), np.random.default_rng(1)).packed())
+    (signal,) = found.signals
+    assert sorted(signal.members) == [0, 1] and signal.p_target > 0.99
+    np.testing.assert_allclose(found.means[:2], [0.196, -0.196], atol=0.01)
+
+
+def test_calibration_removes_a_bias_and_finds_the_spread():
+    rng = np.random.default_rng(1)
+
+    def simulate(truths):
+        return np.array([(drift * rng.normal(1.5, 0.09), 0) for drift, _ in truths])
+
+    size = calibrate(np.array([1.5 / 300, 0]), (1.5 / 300, 0.0), simulate, (1e-5, 0.1), False, 1.0)
+    # Limits of 4 standard errors, for a mean and an sd from 50 simulations.
+    assert size.estimate == pytest.approx(300, rel=4 * 0.06 / np.sqrt(50))
+    draws = sum(size.draw(np.full(4000, 300.0), 3, rng) for _ in range(3))
+    assert draws.std() / size.observed == pytest.approx(0.06, rel=4 / np.sqrt(100))
