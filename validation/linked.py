@@ -34,7 +34,8 @@ def judge_signals(result, truth):
             s, means = true_s[held[0]], result.units["s_mean"]
             s = s if means[lead] * means[held[0]] > 0 else 1 / (1 + s) - 1
             covers = float(signal["s_lower"] <= s <= signal["s_upper"])
-        inside = truth["pos"].between(signal["start"], signal["end"]).any()
+        on_chromosome = truth["pos"][truth["chrom"] == signal["chrom"]]
+        inside = on_chromosome.between(signal["start"], signal["end"]).any()
         rows.append((bool(held), covers, inside, len(members), signal["end"] - signal["start"]))
     return pd.DataFrame(rows, columns=["holds", "covers", "inside", "members", "span"])
 

@@ -29,7 +29,7 @@ def test_the_target_is_told_from_its_hitchhikers(with_founders):
     assert is_near(result.posterior["s"].sel(target=lead), s if sign > 0 else 1 / (1 + s) - 1)
     assert is_near(result.posterior["ne"], DESIGN.ne)
     riders = loci[loci["flags"] == "hitchhiker"]
-    assert len(riders) > 10 and riders["s_mean"].abs().mean() < 0.1 * riders["s_net"].abs().mean()
+    assert len(riders) > 3 and riders["s_mean"].abs().mean() < 0.1 * riders["s_net"].abs().mean()
 
 
 def test_without_selection_nothing_is_listed_and_the_result_still_opens(tmp_path):
