@@ -1,5 +1,6 @@
 """The linear models and the search for signals, against dense algebra and enumeration."""
 
+from dataclasses import replace
 from itertools import combinations
 from types import SimpleNamespace
 
@@ -49,6 +50,17 @@ def test_neutral_misses_are_standardised_if_the_size_is_right(told, is_right):
     misses = innovations(counts, depths, schedule([0, 5, 10, 15]), 1 / told, forecast=True).misses
     misses = misses[misses != 0]
     assert (abs(misses.var() - 1) < 4 * np.sqrt(2 / len(misses))) == is_right
+
+
+def test_a_base_sample_that_replicates_share_does_not_pass_for_selection():
+    rng = np.random.default_rng(1)
+    counts = rng.binomial(40, np.tile(rng.uniform(0.3, 0.7, (3000, 1)), 12))
+    counts[:, ::2] = counts[:, :1]
+    depths, design = np.full_like(counts, 40), schedule([0, 10], 6, shared=((0, 2, 4, 6, 8, 10),))
+    for own, is_right in ((design, True), (replace(design, shared=()), False)):
+        found = innovations(counts, depths, own, 1e-6)
+        variance = np.var(found.scores / np.sqrt(found.information))
+        assert (abs(variance - 1) < 4 * np.sqrt(2 / 3000)) == is_right
 
 
 def test_the_founders_shares_are_recovered():

@@ -81,8 +81,9 @@ def test_bottlenecks_pools_and_reads_add_their_variances():
     x = run(two_loci([0.5, 0, 0.5, 0]), design)[0][:, 0, 1]
     kept = (1 - 1 / 20) * (1 - 1 / 500) * (1 - 1 / 40)
     assert deviate(x * (1 - x), 0.25 * kept) < 4
-    reads = draw_reads(np.zeros(RUNS), np.array(100), 0.02, np.random.default_rng(1))
-    assert deviate(reads, 2) < 4
+    design = schedule([0, 2], 2, error_rate=0.02, shared=((0, 2),))
+    reads = draw_reads(np.zeros((RUNS, 4)), np.array(100), design, np.random.default_rng(1))
+    assert deviate(reads[:, 1], 2) < 4 and (reads[:, 0] == reads[:, 2]).all()
 
 
 def test_the_kernel_agrees_with_its_plain_twin_and_not_with_a_wrong_one():

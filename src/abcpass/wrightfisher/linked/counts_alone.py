@@ -90,7 +90,7 @@ class CountsAlone:
         schedule = self.schedule.with_noise(noise)
         pools = simulate(chromosome, schedule, effects[selected], ne * self.copies, rng)[0][0]
         pools, depths = pools[np.searchsorted(sites, self.markers)], self.depths[self.markers]
-        return draw_reads(pools, depths, schedule.error_rate, rng), np.zeros(depths.shape)
+        return draw_reads(pools, depths, schedule, rng), np.zeros(depths.shape)
 
     def expected_changes(self, effects: NDArray) -> NDArray:
         """What selection is known to have added at each marker since the previous sample."""
@@ -110,7 +110,7 @@ class CountsAlone:
         pools = simulate(
             self._unlinked(self.markers), schedule, trends[:, None], ne * self.copies, rng
         )
-        return draw_reads(pools[0][:, 0], depths, schedule.error_rate, rng), np.zeros(counts.shape)
+        return draw_reads(pools[0][:, 0], depths, schedule, rng), np.zeros(counts.shape)
 
     def _drift(self, fit: Fit) -> float:
         return 1 / (fit.ne * self.copies)

@@ -30,8 +30,7 @@ class FromCounts:
     ridge: float
 
     def __call__(self, frequencies: NDArray, _: NDArray, rng: np.random.Generator) -> NDArray:
-        error_rate = self.filtering[0].error_rate
-        return self.of_counts(draw_reads(frequencies, self.depths, error_rate, rng))
+        return self.of_counts(draw_reads(frequencies, self.depths, self.filtering[0], rng))
 
     def of_counts(self, counts: NDArray) -> NDArray:
         """`counts` is (row, lead, sample)."""

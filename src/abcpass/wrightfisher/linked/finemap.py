@@ -15,9 +15,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.wrightfisher.linked.signals import LISTED, Mapping, Signal, SparsePrior
+from abcpass.wrightfisher.linked.signals import LISTED, MOST_EFFECTS, Mapping, Signal, SparsePrior
 
-_MOST_EFFECTS = 60
 _SWEEPS, _DISCARDED = 150, 30
 _CACHED_CELLS = 2**23
 # An effect counts for a signal if its locus has at least this correlation with the signal's.
@@ -49,8 +48,8 @@ class _Conditional(NamedTuple):
 class _Search:
     def __init__(self, model: LinearModel, prior: SparsePrior):
         self.model, self.prior = model, prior
-        self.slots = min(len(model.scores), _MOST_EFFECTS)
-        size = max(_CACHED_CELLS // len(model.scores), 2 * _MOST_EFFECTS)
+        self.slots = min(len(model.scores), MOST_EFFECTS)
+        size = max(_CACHED_CELLS // len(model.scores), 2 * MOST_EFFECTS)
         self.column = lru_cache(size)(model.column)
         self.given = lru_cache(size // 3)(self._given)
 

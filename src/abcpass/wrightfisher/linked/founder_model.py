@@ -70,9 +70,9 @@ class FounderModel:
         seen = (counts[:, ends] + _PREDICTED_READS * predicted) / reads
         change = seen @ np.repeat([-1.0, 1.0], len(ends) // 2)
         blurred = ((seen + predicted) / 2 * reads + 0.5) / (reads + 1)
-        self._noise = (blurred * (1 - blurred) / reads).sum(axis=1)
+        self._noise = (blurred * (1 - blurred) / reads) @ schedule.uses[ends]
         # A pool is a draw of whole haplotypes, so its noise is correlated as drift is.
-        variance = drift + schedule.pool_noise[ends].sum() / schedule.spans.sum()
+        variance = drift + schedule.pool_noise @ schedule.ends / schedule.spans.sum()
         flat = roots.reshape(len(knots), -1, roots.shape[-1]) * np.sqrt(variance)
         loadings = _interpolated(flat, knots, morgans, founders).reshape(-1, *roots.shape[1:3])
         self._matrix = matrix = Semiseparable(loadings, morgans, rates, self._noise)

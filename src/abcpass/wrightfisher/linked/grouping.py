@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from abcpass.wrightfisher.linked.innovations import Innovations
 from abcpass.wrightfisher.linked.schedule import Schedule
-from abcpass.wrightfisher.linked.signals import LISTED, Mapping, Signal, SparsePrior
+from abcpass.wrightfisher.linked.signals import LISTED, MOST_EFFECTS, Mapping, Signal, SparsePrior
 
-_MOST_LEADS, _MOST_PASSES, _LOCI_AT_ONCE = 40, 3, 2000
+_MOST_PASSES, _LOCI_AT_ONCE = 3, 2000
 # The prior sd of the share of a lead's steps that a neighbour starts out repeating.
 _SHARE_SD = 0.5
 # Leads that keep less than this of their hold on a locus are left out of its regression.
@@ -90,7 +90,7 @@ def _leads(model: _Regression, prior: SparsePrior) -> list[int]:
         logs = model.given(others).log_factors
         return [int(logs.argmax())] if _p_target(logs, prior, len(others)) >= LISTED else []
 
-    while len(leads) < min(_MOST_LEADS, len(model.morgans)) and (found := best(leads)):
+    while len(leads) < min(MOST_EFFECTS, len(model.morgans)) and (found := best(leads)):
         leads += found
     for _ in range(_MOST_PASSES):
         before = set(leads)

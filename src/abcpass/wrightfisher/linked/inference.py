@@ -190,7 +190,7 @@ def run_study(
 def _identity(study: Study) -> dict[str, Any]:
     """What a checkpoint's mappings depend on."""
     schedule = study.schedule
-    arrays = [*vars(schedule).values()]
+    arrays = [schedule.times, schedule.bounds, schedule.sizes, schedule.pool_copies, schedule.age]
     for chromosome in study.chromosomes:
         for value in vars(chromosome).values():
             arrays += [

@@ -53,7 +53,7 @@ def innovations(
         np.ascontiguousarray(counts, float),
         np.ascontiguousarray(depths, float),
         np.zeros((0, 0)) if expected is None else np.ascontiguousarray(expected, float),
-        (schedule.times / schedule.ploidy, schedule.clock, schedule.bounds),
+        (schedule.times / schedule.ploidy, schedule.clock, schedule.bounds, schedule.uses),
         np.full(len(counts), drift, float),
         schedule.pool_noise + noise,
         forecast,
@@ -73,7 +73,7 @@ def _filter(
     forecast: bool,
     found: Any,
 ) -> None:
-    times, clock, bounds = design
+    times, clock, bounds, uses = design
     for locus in range(len(counts)):
         for replicate in range(len(bounds) - 1):
             last, mean, variance, lever, before = -1, 0.0, 0.0, 0.0, 0.0
@@ -88,6 +88,7 @@ def _filter(
                 sampling = max(1 / depth + noise[column] * (1 - 1 / depth), 0.2 / depth)
                 if last < 0:
                     mean, variance = seen, now * (1 - now) * sampling
+                    variance *= 1 if forecast else uses[column]
                 else:
                     # The mean of p(1 - p) along a straight path.
                     spread = (now + before) / 2 - (now * now + now * before + before * before) / 3

@@ -13,6 +13,7 @@ from abcpass import Result
 from abcpass.results.summaries import FIGURES, describe
 from abcpass.wrightfisher.linked.fitting import Fitted
 from abcpass.wrightfisher.linked.innovations import innovations
+from abcpass.wrightfisher.linked.signals import MOST_EFFECTS
 from abcpass.wrightfisher.linked.study import Study
 from abcpass.wrightfisher.results import q_values
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _STRONG = 10
 # The ratio of the ends of ne's interval from which the run warns.
 _VAGUE = 10
+_CROWDED = 0.8
 #: A locus rides on a signal that moves it by this many sds of drift and sampling.
 RIDING = 2.0
 _TARGET_COLUMNS = (
@@ -207,6 +209,27 @@ def _limits(study: Study, fitted: Fitted) -> list[str]:
     return said
 
 
+def _warnings(sampled: Result, study: Study, fitted: Fitted) -> list[str]:
+    ne = study.options["ne"]
+    warnings = [*study.warnings, *sampled.warnings]
+    if ne is not None and fitted.largest_ne < ne / 2:
+        warnings.append(
+            f"The loci drift as if ne were under {fitted.largest_ne:,.0f}, not the given {ne:,g}. "
+            "If that is so, some signals are false: run again without --ne."
+        )
+    if ne is None and (own := sampled.parameters.loc["ne"])["upper"] > _VAGUE * own["lower"]:
+        warnings.append(
+            f"The data say little of ne, so signals were sought at a low {fitted.fit.ne:,.0f}. "
+            "If you know that it is larger, give --ne: more may be found."
+        )
+    if any(own.p_selected.sum() > _CROWDED * MOST_EFFECTS for own in fitted.mappings):
+        warnings.append(
+            f"A chromosome has close to the limit of {MOST_EFFECTS} effects, so some are missed. "
+            "Selection may be spread over too many loci to resolve; try one --region at a time."
+        )
+    return warnings
+
+
 def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
     loci, targets = _tables(sampled, study, fitted)
     ne, noise = study.options["ne"], fitted.fit.noise
@@ -221,20 +244,9 @@ def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
     if ne is None:
         for name in ("posterior", "prior"):
             groups[name] = groups[name].assign(log10_ne=np.log10(groups[name]["ne"]))
-    warnings = [*study.warnings, *sampled.warnings]
-    if ne is not None and fitted.largest_ne < ne / 2:
-        warnings.append(
-            f"The loci drift as if ne were under {fitted.largest_ne:,.0f}, not the given {ne:,g}. "
-            "If that is so, some signals are false: run again without --ne."
-        )
-    if ne is None and (own := sampled.parameters.loc["ne"])["upper"] > _VAGUE * own["lower"]:
-        warnings.append(
-            f"The data say little of ne, so signals were sought at a low {fitted.fit.ne:,.0f}. "
-            "If you know that it is larger, give --ne: more may be found."
-        )
     columns = sampled.info["columns"]
     info = sampled.info | {
-        "warnings": warnings,
+        "warnings": _warnings(sampled, study, fitted),
         "columns": columns
         | {
             "units": list(loci)[1:],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -23,6 +24,7 @@ class Schedule:
     sizes: the relative size of the generation that is born after each time.
     pool_copies: the gene copies drawn before reads are, or 0 if reads come from the population.
     age: generations from the founders to the first sample.
+    shared: sets of first samples that are one and the same base sample.
     """
 
     times: NDArray[np.int64]
@@ -33,12 +35,17 @@ class Schedule:
     dominance: float = 0.5
     error_rate: float = 0.0
     age: int = 0
+    shared: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
     def of(cls, experiment: Experiment, ploidy: int) -> Schedule:
         """For a constant size and no pools. The founders lived at generation 0, or before."""
         first = int(experiment.generations.min())
         times = experiment.generations.astype(np.int64) - first
+        bases = defaultdict(list)
+        for column in experiment.replicate_bounds()[:-1].tolist():
+            reads = (own[:, column].tobytes() for own in (experiment.counts, experiment.depths))
+            bases[times[column], *reads].append(column)
         return cls(
             times=times,
             bounds=experiment.replicate_bounds().astype(np.int64),
@@ -46,6 +53,7 @@ class Schedule:
             pool_copies=np.zeros_like(times),
             ploidy=ploidy,
             age=max(first, 0),
+            shared=tuple(tuple(own) for own in bases.values() if len(own) > 1),
         )
 
     @property
@@ -57,9 +65,17 @@ class Schedule:
         return self.bounds[1:] - 1
 
     @property
+    def uses(self) -> NDArray[np.float64]:
+        """The replicates that share a sample. Its noise counts so much more in their sum."""
+        uses = np.ones(len(self.times))
+        for columns in self.shared:
+            uses[list(columns)] = len(columns)
+        return uses
+
+    @property
     def ends(self) -> NDArray[np.float64]:
-        """1 for each replicate's first and last sample, and otherwise 0."""
-        return np.isin(np.arange(len(self.times)), [self.firsts, self.lasts]).astype(float)
+        """The weight of each sample's noise in the change from first samples to last ones."""
+        return np.isin(np.arange(len(self.times)), [self.firsts, self.lasts]) * self.uses
 
     @property
     def spans(self) -> NDArray[np.int64]:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 #: A signal is listed if it has at least this probability of holding a target.
 LISTED = 0.9
 CREDIBLE = 0.95
+#: On one chromosome.
+MOST_EFFECTS = 60
 
 # The slab's sd before any effect is seen, and the number of effects that this guess counts as.
 _SCALE, _SCALE_WEIGHT = 0.1, 1.0

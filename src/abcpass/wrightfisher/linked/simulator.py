@@ -81,11 +81,14 @@ def simulate(
 
 
 def draw_reads(
-    frequencies: NDArray, depths: NDArray, error_rate: float, rng: np.random.Generator
+    frequencies: NDArray, depths: NDArray, schedule: Schedule, rng: np.random.Generator
 ) -> NDArray:
-    """The counts of allele 1 among the reads of each pool."""
-    chances = np.clip(error_rate + (1 - 2 * error_rate) * frequencies, 0, 1)
-    return rng.binomial(depths, chances)
+    """The counts of allele 1 among the reads of each pool. The samples are the last axis."""
+    chances = schedule.error_rate + (1 - 2 * schedule.error_rate) * frequencies
+    counts = rng.binomial(depths, np.clip(chances, 0, 1))
+    for first, *others in schedule.shared:
+        counts[..., others] = counts[..., [first]]
+    return counts
 
 
 def distinct(haplotypes: NDArray, shares: NDArray) -> tuple[NDArray[np.uint8], NDArray]:

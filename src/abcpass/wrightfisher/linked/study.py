@@ -113,6 +113,8 @@ def prepare(
         )
     schedule = _schedule(experiment, population, _dominance(dominance, ploidy))
 
+    if error_rate == "free":
+        notes.append("With --linked, read errors are not learned apart from the noise of pooling.")
     if recombination is None and not are_sequences:
         warnings.append(
             f"No --recombination was given, so {ASSUMED_RATE:g} cM/Mb was assumed. A rate that is "
