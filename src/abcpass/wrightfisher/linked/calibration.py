@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+_LEAST_SLOPE = 0.1
 _PILOTS, _AT_EACH_END = 10, 25
 # In sds of the statistic: where the simulations are made, and beyond which ne is ruled out.
 _REACH, _PLAUSIBLE, _BEYOND_PRIOR = 3.0, 6.0, 1.0
@@ -88,20 +89,21 @@ def calibrate(
     covariance = (
         np.cov(((ends - means[:, None]) / sizes[:, None, None]).reshape(-1, 2).T) * widening
     )
-    statistic, variance = observed[0], covariance[0, 0]
+    statistic, variance, line = observed[0], covariance[0, 0], means[:, 0]
     if learns_noise:
-        # The errors of both estimates are tied, so what the noise's estimate misses by is news.
+        # The two estimates err together. Regressing one on the other leaves a statistic that is
+        # independent of the noise's estimate, given the true noise; and that cannot be negative.
         slope = covariance[0, 1] / covariance[1, 1]
-        along = np.clip((observed[0] - means[0, 0]) / (means[1, 0] - means[0, 0]), 0, 1)
-        misses = observed[1] - (_NOISES - noise + means[0, 1] + along * (means[1, 1] - means[0, 1]))
-        logs = np.log(_NOISE_PRIOR) - misses**2 / (2 * covariance[1, 1])
+        expected = _NOISES - noise + np.interp(centre, drifts, means[:, 1])
+        logs = np.log(_NOISE_PRIOR) - (observed[1] - expected) ** 2 / (2 * covariance[1, 1])
         weights = np.exp(logs - logs.max())
         weights /= weights.sum()
-        miss, noise = weights @ misses, weights @ _NOISES
-        statistic -= slope * miss
-        variance += slope**2 * (weights @ (misses - miss) ** 2 - covariance[1, 1])
+        simulated, noise = noise, weights @ _NOISES
+        statistic -= slope * (observed[1] - noise + simulated)
+        line = line - slope * means[:, 1]
+        variance += slope**2 * (weights @ (_NOISES - noise) ** 2 - covariance[1, 1])
     # A slope far under 1 is the simulations' chance, where the data say little.
-    middle, half = means[:, 0].mean(), max(np.diff(means[:, 0])[0], 0.3 * np.ptp(drifts)) / 2
+    middle, half = line.mean(), max(line[1] - line[0], _LEAST_SLOPE * np.ptp(drifts)) / 2
     size = SizeStatistic(
         drifts=drifts,
         means=(middle + half * np.array([-1, 1])) / drifts[1],

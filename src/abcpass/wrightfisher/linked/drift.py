@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,15 @@ def detrend(found: Innovations, used: NDArray, groups: NDArray) -> tuple[NDArray
     return misses - units * (((units * misses) @ members) @ members.T), units, lengths
 
 
+class _Terms(NamedTuple):
+    """For each step that counts, but `lengths`, which are the trends'."""
+
+    residuals: NDArray
+    sds: NDArray
+    freedom: NDArray
+    lengths: NDArray
+
+
 @dataclass(frozen=True, kw_only=True)
 class DriftStatistic:
     """Estimates (1 / ne, sampling noise beyond the schedule's) by restricted maximum likelihood.
@@ -61,14 +71,18 @@ class DriftStatistic:
     pilot: tuple[float, float] = (0.0, 0.0)
     curvature: NDArray | None = None
 
-    def deviance(self, at: NDArray, counts: NDArray, expected: NDArray | None = None) -> float:
-        found = innovations(
-            counts, self.depths, self.schedule, at[0] / self.copies, at[1], expected, forecast=True
-        )
+    def _terms(self, at: NDArray, counts: NDArray, expected: NDArray | None) -> _Terms:
+        drift = at[0] / self.copies
+        found = innovations(counts, self.depths, self.schedule, drift, at[1], expected, True)
         used = begins_common(counts, self.depths) & (found.sds > 0)
-        residuals, _, lengths = detrend(found, used, trend_groups(self.schedule))
-        logs = 2 * np.log(found.sds[used]).sum() + np.log(lengths[lengths > 0]).sum()
-        return float(logs + (residuals**2).sum())
+        residuals, units, lengths = detrend(found, used, trend_groups(self.schedule))
+        return _Terms(residuals[used], found.sds[used], 1 - units[used] ** 2, lengths[lengths > 0])
+
+    def deviance(self, at: NDArray, counts: NDArray, expected: NDArray | None = None) -> float:
+        own = self._terms(at, counts, expected)
+        return float(
+            2 * np.log(own.sds).sum() + np.log(own.lengths).sum() + (own.residuals**2).sum()
+        )
 
     @property
     def _units(self) -> NDArray:
@@ -95,20 +109,24 @@ class DriftStatistic:
         )
         drift, noise = at(best.x).tolist()
         own = replace(self, pilot=(drift, noise))
-        steps = own._steps()
-        slopes = [
-            own._slope(counts, expected, step) - own._slope(counts, expected, -step)
-            for step in steps
-        ]
-        return replace(own, curvature=np.array(slopes) / 2)
+        # The expected curvature, since the observed one need not be positive at a bound.
+        here, changes = own._terms(np.array(own.pilot), counts, expected), []
+        for step in own._steps():
+            there = own._terms(own.pilot + step, counts, expected)
+            ratios = there.sds / here.sds
+            by_variance = 2 * np.log(ratios) * np.sqrt(np.maximum(here.freedom, 0))
+            changes.append(
+                np.append(by_variance, 2**0.5 * (there.residuals * ratios - here.residuals))
+            )
+        return replace(own, curvature=np.inner(changes, changes))
 
     def _steps(self) -> NDArray:
         sizes = np.array([self.pilot[0] + 0.2 * self._units[0], self.pilot[1] + self._units[1]])
         return np.diag(_STEP * sizes)[: 1 + self.learns_noise]
 
-    def _slope(self, counts: NDArray, expected: NDArray | None, shift: NDArray | float) -> NDArray:
+    def _slope(self, counts: NDArray, expected: NDArray | None) -> NDArray:
         """Of the deviance, for each step."""
-        at = np.add(self.pilot, shift)
+        at = np.array(self.pilot)
         ends = [
             [self.deviance(at + side * step, counts, expected) for side in (-1, 1)]
             for step in self._steps()
@@ -118,7 +136,7 @@ class DriftStatistic:
     @property
     def is_informed(self) -> bool:
         assert self.curvature is not None
-        return bool(np.linalg.eigvalsh(self.curvature)[0] > 1e-7)
+        return bool(np.linalg.eigvalsh(self.curvature)[0] > 1e-9)
 
     @property
     def largest_ne(self) -> float:
@@ -130,7 +148,7 @@ class DriftStatistic:
         return 1 / least if least > 0 else np.inf
 
     def __call__(self, counts: NDArray, expected: NDArray | None = None) -> NDArray:
-        """One Newton step from the pilot. Unlike the best fit it is linear, and has no bounds."""
+        """One step of Fisher scoring from the pilot. Unlike the best fit it is linear, and has no bounds."""
         assert self.curvature is not None
-        moves = np.linalg.solve(self.curvature, self._slope(counts, expected, 0.0))
+        moves = np.linalg.solve(self.curvature, self._slope(counts, expected))
         return self.pilot - moves @ self._steps()

@@ -222,6 +222,12 @@ def _warnings(sampled: Result, study: Study, fitted: Fitted) -> list[str]:
             f"The data say little of ne, so signals were sought at a low {fitted.fit.ne:,.0f}. "
             "If you know that it is larger, give --ne: more may be found."
         )
+    is_clonal, is_alone = study.options["recombination"] == 0, len(study.schedule.firsts) == 1
+    if ne is None and study.kind == "counts" and (is_clonal or is_alone):
+        warnings.append(
+            f"In the counts of {'a clonal' if is_clonal else 'a single'} population, sweeps can pass "
+            "for drift. ne may then be far too low, and signals missed. Give --ne if you know it."
+        )
     if any(own.p_selected.sum() > _CROWDED * MOST_EFFECTS for own in fitted.mappings):
         warnings.append(
             f"A chromosome has close to the limit of {MOST_EFFECTS} effects, so some are missed. "
