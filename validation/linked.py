@@ -83,7 +83,13 @@ def _both_ways(seed, targets=None):
         ne = result.parameters.loc["ne"]
         run = {"kind": kind, "ratio": ne["median"] / design.ne, "targets": len(truth)}
         run |= {"covers": ne["lower"] <= design.ne <= ne["upper"], "signals": len(result.targets)}
-        yield run, judge_signals(result, truth).assign(kind=kind)
+        signals = judge_signals(result, truth).assign(kind=kind)
+        print(
+            f"  seed {seed}, {kind}: {signals['holds'].sum()} of {len(signals)} signals true",
+            end="",
+        )
+        print(f", ne {run['ratio']:.2f} of the truth, {time.process_time():.0f} s", flush=True)
+        yield run, signals
 
 
 def _of_ne(runs):

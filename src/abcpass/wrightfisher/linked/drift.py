@@ -148,7 +148,7 @@ class DriftStatistic:
         return 1 / least if least > 0 else np.inf
 
     def __call__(self, counts: NDArray, expected: NDArray | None = None) -> NDArray:
-        """One step of Fisher scoring from the pilot. Unlike the best fit it is linear, and has no bounds."""
+        """One step of Fisher scoring from the pilot: unlike the best fit, it has no bounds."""
         assert self.curvature is not None
         moves = np.linalg.solve(self.curvature, self._slope(counts, expected))
         return self.pilot - moves @ self._steps()

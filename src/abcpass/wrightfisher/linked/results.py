@@ -225,8 +225,8 @@ def _warnings(sampled: Result, study: Study, fitted: Fitted) -> list[str]:
     is_clonal, is_alone = study.options["recombination"] == 0, len(study.schedule.firsts) == 1
     if ne is None and study.kind == "counts" and (is_clonal or is_alone):
         warnings.append(
-            f"In the counts of {'a clonal' if is_clonal else 'a single'} population, sweeps can pass "
-            "for drift. ne may then be far too low, and signals missed. Give --ne if you know it."
+            f"In the counts of {'a clonal' if is_clonal else 'a single'} population, sweeps can "
+            "pass for drift. ne may then be far too low, and signals missed. Give --ne if known."
         )
     if any(own.p_selected.sum() > _CROWDED * MOST_EFFECTS for own in fitted.mappings):
         warnings.append(
