@@ -2,6 +2,7 @@
 
 A population is a list of haplotypes, packed 64 sites to a word, with a count of each. Time then
 grows with the number of distinct haplotypes and of recombinants and mutants, not with ne itself.
+A few sites have few haplotypes, so there all are listed and recombine by their expectations.
 `plain.py` is the same model in NumPy.
 """
 
@@ -16,6 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from abcpass.wrightfisher.compiled.compiling import helper, inlined, kernel
 from abcpass.wrightfisher.linked.schedule import Schedule
+
+#: Up to so many sites, a simulation's time does not depend on ne.
+FEW_SITES = 4
 
 # Among more haplotypes than this, a new one is not compared with the others before it is added.
 _MERGE_BELOW = 64
@@ -60,12 +64,16 @@ def simulate(
         np.broadcast_to(chromosome.shares, (len(s), replicates, kinds)), float, order="C"
     )
     sites, samples = len(chromosome.morgans), len(schedule.times)
+    words = _packed(chromosome.haplotypes)
+    if sites <= FEW_SITES:
+        listed = np.arange(2**sites, dtype=np.uint64)
+        words, shares = listed[:, None].copy(), shares @ (words == listed).astype(float)
     frequencies = np.zeros((len(s), sites, samples))
     paired = np.zeros((len(s), samples, sites, s.shape[1] * pairs))
     _evolve(
         rng,
         (
-            _packed(chromosome.haplotypes),
+            words,
             shares,
             np.array(chromosome.morgans, float),
             np.array(chromosome.selected, np.int64),
@@ -162,7 +170,7 @@ def _multinomial(rng: Any, trials: int, weights: Any, kinds: int, counts: Any) -
         weight = weights[i]
         drawn = trials
         if trials > 0 and i < kinds - 1 and weight < left:
-            drawn = _binomial(rng, trials, weight / left)
+            drawn = _binomial(rng, trials, weight / left) if weight > 0 else 0
         counts[i] = drawn
         trials -= drawn
         left -= weight
@@ -234,6 +242,32 @@ def _mutate(
 
 
 @helper
+def _mix(weights: Any, margins: Any, switches: Any, mutation_rate: float) -> None:
+    """Recombine and mutate the weights of all haplotypes, whose rows are their words.
+
+    Intervals recombine one after another, so a double crossover takes a third parent.
+    """
+    sites = len(switches) + 1
+    kinds, total = 1 << sites, _total(weights, 1 << sites)
+    for site in range(1, sites):
+        lefts, chance = 1 << site, switches[site - 1]
+        for i in range(lefts + (kinds >> site)):
+            margins[i] = 0.0
+        for i in range(kinds):
+            margins[i & (lefts - 1)] += weights[i]
+            margins[lefts + (i >> site)] += weights[i] / total
+        for i in range(kinds):
+            apart = margins[i & (lefts - 1)] * margins[lefts + (i >> site)]
+            weights[i] += chance * (apart - weights[i])
+    for site in range(sites if mutation_rate else 0):
+        for i in range(kinds):
+            if i >> site & 1:
+                flow = mutation_rate * (weights[i] - weights[i - (1 << site)])
+                weights[i] -= flow
+                weights[i - (1 << site)] += flow
+
+
+@helper
 def _record(words: Any, counts: Any, kinds: int, selected: Any, single: Any, paired: Any) -> None:
     total = _total(counts, kinds)
     for i in range(kinds):
@@ -276,13 +310,22 @@ def _evolve(
     times, bounds, sizes, pools = design
     s, dominance, ploidy = fitness
     sites, crossing = len(morgans), -np.expm1(morgans[0] - morgans[-1])
+    are_few, switches = sites <= FEW_SITES, np.empty(sites - 1)
+    for site in range(sites - 1):
+        switches[site] = -np.expm1(2 * (morgans[site] - morgans[site + 1])) / 2
     for row in range(len(s)):
         effects = s[row]
         for replicate in range(len(bounds) - 1):
             kinds, now = len(start), times[bounds[replicate]]
             words, counts, scratch = _grown(start, shares[row, replicate], kinds, kinds + 1)
-            kinds = _compact(words, counts, kinds)
+            kinds = kinds if are_few else _compact(words, counts, kinds)
             for column in range(bounds[replicate], bounds[replicate + 1]):
+                while are_few and now < times[column]:
+                    _select(words, counts, scratch, kinds, selected, effects, dominance, ploidy)
+                    _mix(counts, scratch, switches, mutation_rate)
+                    size = max(round(copies[row] * sizes[now]), 1)
+                    _multinomial(rng, size, counts, kinds, counts)
+                    now += 1
                 while now < times[column] and (kinds > 1 or mutation_rate > 0):
                     size = max(round(copies[row] * sizes[now]), 1)
                     crossed = _binomial(rng, size, crossing) if crossing > 0 else 0

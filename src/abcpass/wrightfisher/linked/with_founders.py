@@ -12,11 +12,10 @@ from abcpass.wrightfisher.linked.effects import Unit
 from abcpass.wrightfisher.linked.finemap import fine_map
 from abcpass.wrightfisher.linked.founder_model import FounderModel, fit_shares
 from abcpass.wrightfisher.linked.signals import Mapping
-from abcpass.wrightfisher.linked.simulator import Chromosome, distinct
+from abcpass.wrightfisher.linked.simulator import FEW_SITES, Chromosome, distinct
 
-# Another lead is simulated too if it causes this share of a lead's change, up to so many leads,
-# and up to so many recombinants and mutants in a simulation.
-_ENTANGLED, _MOST_LEADS, _MOST_EVENTS_A_UNIT = 0.1, 4, 3e4
+# Another lead is simulated too if it causes this share of a lead's change.
+_ENTANGLED = 0.1
 _MOSAICS = 1000
 
 
@@ -36,8 +35,6 @@ class WithFounders(CountsAlone):
         means, sds, coupling = mapping.means[leads], mapping.sds[leads], mapping.coupling
         for number in range(len(leads)):
             group = _entangled(mapping, number)
-            if self._events(leads[group], fit.ne, self.mutation_rate or 0) > _MOST_EVENTS_A_UNIT:
-                group = np.array([number])
             rows, own = leads[group], int(np.flatnonzero(group == number)[0])
             weights = np.linalg.pinv(coupling[np.ix_(group, group)])[own]
             estimate = self._estimate(rows, weights, fit)
@@ -92,6 +89,6 @@ def _entangled(mapping: Mapping, number: int) -> NDArray[np.intp]:
     shares = pulls / max(pulls[number], 1e-300)
     shares[number] = np.inf
     group = np.argsort(-shares, kind="stable")[
-        : min(_MOST_LEADS, np.count_nonzero(shares >= _ENTANGLED))
+        : min(FEW_SITES, np.count_nonzero(shares >= _ENTANGLED))
     ]
     return group[np.argsort(mapping.leads[group])]
