@@ -1,6 +1,7 @@
 """The manual tells the truth."""
 
 import ast
+import inspect
 import os
 import re
 import subprocess
@@ -85,3 +86,15 @@ def test_the_wright_fisher_model_imports_only_exported_names():
                 exported = getattr(import_module(node.module), "__all__", ())
                 is_own = node.module.startswith("abcpass.wrightfisher")
                 assert is_own or all(alias.name in exported for alias in node.names), path
+
+
+@pytest.mark.parametrize("package", ["abcpass", "abcpass.report", "abcpass.statistics"])
+def test_every_exported_name_explains_its_arguments(package):
+    module = import_module(package)
+    for name in module.__all__:
+        exported = getattr(module, name)
+        assert exported.__doc__, name
+        if callable(exported) and not name.endswith(("Error", "Warning")):
+            entries = re.findall(r"^([\w*, ]+?)(?: : .*)?\n {4}\S", inspect.getdoc(exported), re.M)
+            explained = {word.strip(" *") for entry in entries for word in entry.split(",")}
+            assert set(inspect.signature(exported).parameters) <= explained, name

@@ -98,3 +98,18 @@ def test_the_model_file_in_the_docs():
     Path("model.toml").write_text(blocks("docs/model-file.md", "toml")[0])
     assert main(["run", "model.toml", "--out", "out", "--max-sweeps", "5", "--no-report"]) == 0
     assert list(abcpass.load("out").parameters.index) == ["mu", "var"]
+
+
+def test_wright_fisher_from_exported_names_matches_infer():
+    """Within the Monte Carlo error of two runs, and a tenth that the simpler statistics may lose."""
+    names = {}
+    for block in blocks("docs/wright-fisher-by-hand.md", "python"):
+        exec(block, names)
+    ours, theirs = names["by_hand"], names["built_in"]
+    assert ours.converged and theirs.converged
+    a, b = ours.units["s_mean"].to_numpy(), theirs.units
+    assert np.sqrt((((a - b["s_mean"]) / b["s_sd"]) ** 2).mean()) < 0.2
+    assert ours.units["s_sd"].mean() == pytest.approx(b["s_sd"].mean(), rel=0.05)
+    a, b = ours.parameters.loc["ne"], theirs.parameters.loc["ne"]
+    assert abs(a["mean"] - b["mean"]) < 0.5 * b["sd"]
+    assert a["sd"] == pytest.approx(b["sd"], rel=0.25)

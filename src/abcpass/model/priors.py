@@ -20,15 +20,24 @@ class Prior(ABC):
     """A distribution for one parameter, or for each element of a vector of them.
 
     A subclass gives `logpdf`, `cdf` and `ppf`, each elementwise on arrays.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        That of one value; ``()`` for a single number.
+    integer : bool
+        Whether values are whole numbers. `logpdf` is then the log probability.
+    log_scale : bool
+        Whether the sampler should measure distances between values by their logarithms.
+    real_bounds : bool
+        Whether no value beyond its ends is possible, as for a share. A posterior that presses on
+        such an end gets no flag.
     """
 
     shape: tuple[int, ...] = ()
-    #: Whether values are whole numbers; `logpdf` is then the log probability.
     integer: bool = False
-    #: Whether the sampler should measure distances between values by their logarithms.
     log_scale: bool = False
-    #: Whether no value beyond its ends is possible, so that there is no prior to widen.
-    real_bounds = False
+    real_bounds: bool = False
 
     @abstractmethod
     def logpdf(self, x: ArrayLike) -> NDArray:
@@ -82,7 +91,15 @@ def _numbers(kind: str, *arguments: Any) -> list[NDArray]:
 
 
 class Uniform(Prior):
-    """Every value from `low` to `high` is as likely."""
+    """A prior under which every value in a range is as likely.
+
+    Parameters
+    ----------
+    low, high : array_like
+        The ends of the range.
+    shape : int or tuple of int, optional
+        Makes a vector of independent elements, as arrays among the arguments do.
+    """
 
     def __init__(self, low: ArrayLike, high: ArrayLike, *, shape: int | tuple[int, ...] = ()):
         self.low, self.high = _numbers("uniform", low, high)
@@ -104,7 +121,15 @@ class Uniform(Prior):
 
 
 class LogUniform(Prior):
-    """The logarithm is uniform; `low` and `high` bound the value itself."""
+    """A prior under which the logarithm is uniform.
+
+    Parameters
+    ----------
+    low, high : array_like
+        The positive bounds of the value itself, not of its logarithm.
+    shape : int or tuple of int, optional
+        Makes a vector of independent elements, as arrays among the arguments do.
+    """
 
     log_scale = True
 
@@ -132,7 +157,17 @@ class LogUniform(Prior):
 
 
 class Normal(Prior):
-    """The normal distribution."""
+    """The normal distribution as a prior.
+
+    Parameters
+    ----------
+    mean : array_like
+        Its centre.
+    sd : array_like
+        Its standard deviation, above zero.
+    shape : int or tuple of int, optional
+        Makes a vector of independent elements, as arrays among the arguments do.
+    """
 
     def __init__(self, mean: ArrayLike, sd: ArrayLike, *, shape: int | tuple[int, ...] = ()):
         self.mean, self.sd = _numbers("normal", mean, sd)
@@ -159,7 +194,15 @@ class Normal(Prior):
 
 
 class IntegerUniform(Prior):
-    """Every whole number from `low` to `high`, both included, is as likely."""
+    """A prior under which every whole number in a range is as likely.
+
+    Parameters
+    ----------
+    low, high : array_like
+        The least and the greatest value, both included.
+    shape : int or tuple of int, optional
+        Makes a vector of independent elements, as arrays among the arguments do.
+    """
 
     integer = True
 

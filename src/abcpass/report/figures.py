@@ -71,17 +71,47 @@ def save_figures(results: Results, folder: Path, formats: Sequence[str]) -> None
 
 
 def plot_posteriors(results: Results) -> Figure:
-    """Posterior against prior for ne and every other parameter outside the plate."""
+    """Posterior against prior for ne and every other parameter outside the plate.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return _plot(results, posteriors, "an inferred parameter outside the plate")
 
 
 def plot_dfe(results: Results) -> Figure:
-    """The distribution of fitness effects, with its 95% band and its prior."""
+    """The distribution of fitness effects, with its 95% band and its prior.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return _plot(results, dfe, f"{_WRIGHT_FISHER} with a DFE")
 
 
 def plot_joint(results: Results) -> Figure:
-    """The joint posterior of the DFE's parameters, or of a model's most correlated pairs."""
+    """The joint posterior of the DFE's parameters, or of a model's most correlated pairs.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     needs = "two inferred parameters outside the plate; in a Wright-Fisher run, two of the DFE"
     return _plot(results, joint, needs)
 
@@ -90,6 +120,15 @@ def plot_genome(results: Results) -> Figure:
     """ne·s along the genome, with significant loci and misfits marked.
 
     For a run with linked loci, it shows the signals and their hitchhikers.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     return _plot(results, lambda runs: genome(runs) or signals(runs), _WRIGHT_FISHER)
 
@@ -113,32 +152,93 @@ def plot_trajectories(results: Results) -> Figure:
     """The observed allele frequencies, with significant loci standing out.
 
     For a run with linked loci, it shows each signal's lead over its hitchhikers.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     return _plot(results, lambda runs: trajectories(runs) or hitchhikers(runs), _WRIGHT_FISHER)
 
 
 def plot_predictive(results: Results, *, loci: Sequence[str] | None = None) -> Figure:
-    """Data against the 95% predictive band: of the loci named, or of the top loci and misfits."""
+    """Data against the 95% predictive band, for some loci.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+    loci : sequence of str, optional
+        The names of the loci to show. By default, the top loci and the misfits.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     names = None if loci is None else [loci] if isinstance(loci, str) else list(map(str, loci))
     return _plot(results, partial(predictive, names=names), f"{_WRIGHT_FISHER} and a locus")
 
 
 def plot_units(results: Results) -> Figure:
-    """The estimates for each unit of the plate; in a Wright-Fisher run, each locus's dominance."""
+    """The estimates for each unit of the plate; in a Wright-Fisher run, each locus's dominance.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return _plot(results, units, f"a plate, or {_WRIGHT_FISHER} with free dominance")
 
 
 def plot_traces(results: Results) -> Figure:
-    """The chains of the parameters outside the plate, and of the unit with the lowest ESS."""
+    """The chains of the parameters outside the plate, and of the unit with the lowest ESS.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return _plot(results, traces)
 
 
 def plot_convergence(results: Results) -> Figure:
-    """Every parameter's ESS and R-hat, and its moves per simulation and per sweep."""
+    """Every parameter's ESS and R-hat, and its moves per simulation and per sweep.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return _plot(results, convergence)
 
 
 def plot_statistics(results: Results) -> Figure:
-    """Simulated statistics against the parameters that they stand for."""
+    """Simulated statistics against the parameters that they stand for.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     needs = f"{_WRIGHT_FISHER}, or a run that recorded its statistics in the group 'tracking'"
     return _plot(results, statistics, needs)

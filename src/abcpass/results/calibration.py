@@ -56,10 +56,16 @@ def compare(
 class Calibration:
     """Posteriors against the truth, over many simulated data sets.
 
-    cases: a row for each data set and parameter or unit.
-    seed: repeats the check.
-    failures: the error of each data set that gave no posterior.
-    power: from `wrightfisher.check`, the share of loci detected for each true s.
+    Parameters
+    ----------
+    cases : pandas.DataFrame
+        A row for each data set and parameter or unit.
+    seed : int
+        Repeats the check.
+    failures : tuple of str
+        The error of each data set that gave no posterior.
+    power : pandas.DataFrame
+        From `abcpass.wrightfisher.check`, the share of loci detected for each true s.
     """
 
     cases: pd.DataFrame

@@ -21,8 +21,14 @@ if TYPE_CHECKING:
 class Result:
     """The draws of a run with everything needed to judge and repeat it.
 
-    groups: the datasets of `posterior.nc`, by name.
-    info: the settings, seed, versions, how the run ended, and its warnings.
+    `abcpass.sample`, `abcpass.wrightfisher.infer` and `abcpass.load` make one.
+
+    Parameters
+    ----------
+    groups : dict of str to xarray.Dataset
+        The datasets of ``posterior.nc``, by name.
+    info : dict
+        The settings, seed and versions, how the run ended, and its warnings.
     """
 
     groups: dict[str, xr.Dataset]
@@ -77,7 +83,7 @@ class Result:
         return self.groups[group].to_dataframe()[self.info["columns"][group]]
 
     def summary(self) -> pd.DataFrame:
-        """Mean, sd, median, 95% interval, ESS, R-hat and flags of every parameter."""
+        """Mean, sd, median, 95% interval, bulk ESS, R-hat, flags and tail ESS of each element."""
         import pandas as pd
 
         tables, units = [self.parameters], self.units
@@ -95,7 +101,13 @@ class Result:
         return pd.concat([table for table in tables if len(table)])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file that `abcpass.load` and ArviZ open. It replaces one at `path`."""
+        """Write a NetCDF file that `abcpass.load` and ArviZ open.
+
+        Parameters
+        ----------
+        path : path-like
+            Where to write. A file that is there is replaced.
+        """
         write_groups(Path(path), self.groups, self.info)
 
     def __repr__(self) -> str:
@@ -108,6 +120,21 @@ class Result:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Open a saved result, or the one in a run's folder."""
+    """Open a saved result.
+
+    Parameters
+    ----------
+    path : path-like
+        A file that `Result.save` wrote, or the folder of a command's run.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    AbcpassError
+        If the file is missing, damaged, or from a later release.
+    """
     path = Path(path)
     return Result(*read_groups(path / "posterior.nc" if path.is_dir() else path))

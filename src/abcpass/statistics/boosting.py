@@ -1,4 +1,4 @@
-"""Products of statistics, which let a linear combination bend (Aeschbacher et al. 2012)."""
+"""Products of statistics, which let a linear combination be quadratic (Aeschbacher et al. 2012)."""
 
 from __future__ import annotations
 
@@ -7,6 +7,17 @@ from numpy.typing import NDArray
 
 
 def boost(statistics: NDArray) -> NDArray:
-    """The columns, then their squares and pairwise products."""
+    """Add the squares and pairwise products of statistics.
+
+    Parameters
+    ----------
+    statistics : ndarray
+        A row for each simulation, with k columns.
+
+    Returns
+    -------
+    ndarray
+        Those columns, then the k (k + 1) / 2 products.
+    """
     first, second = np.triu_indices(statistics.shape[1])
     return np.hstack([statistics, statistics[:, first] * statistics[:, second]])

@@ -13,7 +13,17 @@ _POWERS = np.linspace(-19.9, 19.9, 200)
 
 @dataclass(frozen=True)
 class BoxCox:
-    """Each column is mapped to [1, 2] by its training range, and raised to its own power."""
+    """Each column is mapped to [1, 2] by its training range, and raised to its own power.
+
+    Make one with `fit`, and call it with rows of statistics.
+
+    Parameters
+    ----------
+    lows, spans : ndarray
+        Each column's least training value, and its range.
+    powers : ndarray
+        Each column's power.
+    """
 
     lows: NDArray
     spans: NDArray
@@ -21,7 +31,17 @@ class BoxCox:
 
     @classmethod
     def fit(cls, statistics: NDArray, parameters: NDArray) -> BoxCox:
-        """Take the powers of greatest likelihood in a linear model on the parameters."""
+        """Take the powers of greatest likelihood in a linear model on the parameters.
+
+        Parameters
+        ----------
+        statistics, parameters : ndarray
+            A row for each simulation.
+
+        Returns
+        -------
+        BoxCox
+        """
         lows, spans = statistics.min(axis=0), np.ptp(statistics, axis=0)
         spans = np.where(spans > 0, spans, 1)
         basis, _ = np.linalg.qr(np.column_stack([np.ones(len(parameters)), parameters]))

@@ -11,6 +11,16 @@ def sufficient_combinations(statistics: NDArray, parameters: NDArray) -> NDArray
 
     Σ is the covariance of ε. The statistics' total covariance would give right marginals and
     lose the correlations.
+
+    Parameters
+    ----------
+    statistics, parameters : ndarray
+        A row for each simulation.
+
+    Returns
+    -------
+    ndarray
+        By (statistic, parameter), so that ``statistics @ result`` has each parameter's statistic.
     """
     scales = statistics.std(axis=0)
     scales = np.where(scales > 0, scales, 1)

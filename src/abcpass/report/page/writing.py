@@ -21,7 +21,15 @@ from abcpass.results.files import replacing
 
 
 def write_html(results: Results, path: str | os.PathLike[str]) -> None:
-    """Write the report as one file that needs no network. It replaces a file at `path`."""
+    """Write the report as one file that needs no network.
+
+    Parameters
+    ----------
+    results : Result or mapping of str to Result
+        One run, or two with their labels, as in ``{"drug": first, "control": second}``.
+    path : path-like
+        Where to write. A file that is there is replaced.
+    """
     runs = as_runs(results)
     page = _template().render(
         runs=runs,
