@@ -14,6 +14,9 @@ def lazy_exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         module = import_module(f"{package}.{homes[name]}")
-        return module if homes[name] == name else getattr(module, name)
+        found = module if homes[name] == name else getattr(module, name)
+        # A hierarchical prior looks its class up at every update.
+        setattr(import_module(package), name, found)
+        return found
 
     return find

@@ -101,7 +101,7 @@ def test_the_model_file_in_the_docs():
 
 
 def test_wright_fisher_from_exported_names_matches_infer():
-    """Within the Monte Carlo error of two runs, and a tenth that the simpler statistics may lose."""
+    """Within the Monte Carlo error of two runs, and what the simpler statistics lose."""
     names = {}
     for block in blocks("docs/wright-fisher-by-hand.md", "python"):
         exec(block, names)

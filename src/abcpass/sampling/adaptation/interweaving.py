@@ -39,9 +39,9 @@ LABEL = "noncentred"
 # Slopes are measured over this many sds of an item's likelihood. Over its posterior alone they
 # would drown in noise, just where this update is needed.
 _REACH = 0.7
-# The update is used if, at any of the states looked at, its conditional sd is this share of the
-# centred one's or more.
-_STATES, _LEAST_GAIN = 8, 0.55
+# The update is used if, at any of the states looked at, its conditional sd is this many times
+# the centred one's. Below that the centred update alone gives an effective draw in a few sweeps.
+_STATES, _LEAST_GAIN = 8, 1.2
 # It is not used if a move by two sds, whose information is 4, has this much beside the direction.
 _MOST_MISSED = 0.25
 _SLICE_DRAWS, _NOISE_REPEATS, _MOST_TRIES = 12, 12, 200
