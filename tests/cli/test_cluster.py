@@ -96,6 +96,22 @@ def test_a_simulator_that_cannot_be_sent_is_reported_before_the_run(cluster):
     assert len(calls) < 50
 
 
+def test_what_all_tasks_share_is_sent_once(cluster, monkeypatch):
+    client, sent, data = cluster[0], [], bytes(3_000_000)
+
+    def submit(function, *arguments, submit=client.submit, **named):
+        sent.extend(len(own) for own in arguments if isinstance(own, bytes))
+        return submit(function, *arguments, **named)
+
+    monkeypatch.setattr(client, "submit", submit)
+    with Workers(executor=client) as workers:
+        workers.check_sendable(data)
+        for _ in range(2):
+            sizes = workers.map(lambda shared, task, _: len(shared) + task, data, range(3))
+            assert list(sizes) == [len(data), len(data) + 1, len(data) + 2]
+    assert len(data) < sum(sent) < 1.1 * len(data)
+
+
 def test_killing_a_busy_worker_changes_nothing(cluster, local, tmp_path):
     (client, processes), (words, expected) = cluster, local
     workers = client.scheduler_info()["workers"]
@@ -136,19 +152,3 @@ def test_a_scheduler_without_workers_is_waited_for_within_the_budget(
     assert run(*local[0], *options) == 2
     errors = capsys.readouterr().err
     assert "no workers yet" in errors and "ended while waiting for the workers" in errors
-
-
-def test_what_all_tasks_share_is_sent_once(cluster, monkeypatch):
-    client, sent, data = cluster[0], [], bytes(3_000_000)
-
-    def submit(function, *arguments, submit=client.submit, **named):
-        sent.extend(len(own) for own in arguments if isinstance(own, bytes))
-        return submit(function, *arguments, **named)
-
-    monkeypatch.setattr(client, "submit", submit)
-    with Workers(executor=client) as workers:
-        workers.check_sendable(data)
-        for _ in range(2):
-            sizes = workers.map(lambda shared, task, _: len(shared) + task, data, range(3))
-            assert list(sizes) == [len(data), len(data) + 1, len(data) + 2]
-    assert len(data) < sum(sent) < 1.1 * len(data)
