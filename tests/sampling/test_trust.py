@@ -100,7 +100,7 @@ def test_modes_are_mended_and_get_their_shares_also_across_interruptions(tmp_pat
     assert resumed.info["simulations"] == whole.info["simulations"]
 
 
-def test_in_pairs_the_statistic_sees_only_its_own_plane():
+def test_in_pairs_the_statistic_sees_its_own_plane_and_the_gate_sees_all():
     rng, prior = np.random.default_rng(0), Mixture.standard(6)
     problem = Problem(Model({"x": Normal(0, 1, shape=6)}, lambda p, rng: 0), np.zeros((1, 6)))
     points = prior.draw(20_000, rng)
@@ -109,8 +109,10 @@ def test_in_pairs_the_statistic_sees_only_its_own_plane():
     first, second, _ = _planes(problem, emulator)
     # A step of the statistics by two columns of the basis moves the posterior by one of its sds.
     moved = 2 * np.array([first.basis[:, 0], second.basis[:, 0]])[:, None]
-    gaps = _test(first, emulator, 0).statistic.at({"x": rng.normal(size=6)}).gaps(moved, None)
-    assert np.linalg.norm(gaps, axis=1) == pytest.approx([1, 0], abs=0.1)
+    gaps, admits, _ = _test(first, emulator, 0).statistic.at({"x": rng.normal(size=6)})
+    assert np.linalg.norm(gaps(moved, None), axis=1) == pytest.approx([1, 0], abs=0.1)
+    # Further out the second would still match, and only the gate keeps it out.
+    assert admits(moved, None).all() and not admits(20 * moved, None).any()
 
 
 def test_a_small_budget_gives_an_emulator_s_posterior_and_a_larger_one_reuses_it(tmp_path):

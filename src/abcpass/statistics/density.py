@@ -52,6 +52,8 @@ class ConditionalDensity:
     #: Gives the regression's residuals unit covariance.
     whitening: NDArray
     layers: Layers
+    #: The `remoteness` of nearly all training rows. Beyond it the density means nothing.
+    reach: float = math.inf
     #: What the network adds to the regression's mean log density: 0 if it is not used.
     gain: float = 0.0
     #: What the last doubling of the training gained: about as much may be left to learn.
@@ -69,7 +71,8 @@ class ConditionalDensity:
     ) -> ConditionalDensity:
         """From rows of parameters and of their summaries. It is best near `observed`."""
         weights, size = weights / weights.sum(), points.shape[1]
-        scales = _scales(summaries[_resample(weights, 2000)], observed)
+        typical = summaries[_resample(weights, 2000)]
+        scales = _scales(typical, observed)
         features = np.arcsinh((summaries - observed) / scales)
         to_prediction, to_inputs, residuals = _regress(points, features, weights)
         # Few simulations leave the residuals' covariance singular, or too small by chance.
@@ -77,6 +80,7 @@ class ConditionalDensity:
         whitening = inverse_root(_covariance(residuals, weights) + doubt + 1e-20 * np.eye(size))
         linear = initial_layers(to_inputs.shape[1], _initial_outputs(size, 0, rng), rng)
         density = cls(observed, scales, to_prediction, to_inputs, whitening, linear)
+        density = replace(density, reach=float(np.quantile(density.remoteness(typical), 0.95)))
         if weights @ weights > 1 / _LEAST_FOR_NETWORK:
             return density
         inputs = _affine(features, to_inputs).astype(np.float32)

@@ -55,4 +55,8 @@ class DensityRatio:
             found[close] = ratios(rows[close], slice(None))
             return found
 
-        return Comparison(gaps)
+        def admits(summaries: NDArray, _: NDArray) -> NDArray:
+            """A network extrapolates, and then matches some simulations far from the data."""
+            return density.remoteness(summaries[:, 0]) <= density.reach
+
+        return Comparison(gaps, admits)
