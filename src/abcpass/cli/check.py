@@ -12,17 +12,17 @@ from abcpass.cli.output import plain, print_table
 from abcpass.errors import InputError
 
 if TYPE_CHECKING:
-    from abcpass.results.calibration import Calibration
+    from abcpass.wrightfisher.checking import DesignCalibration
 
 _PASSED_ON = (
     *("loci", "generations", "replicates", "start_freq", "s", "true_ne", "selected", "datasets"),
-    *("seed", "chains", "ess", "max_sweeps", "threads"),
+    *("groups", "difference", "differing", "seed", "chains", "ess", "max_sweeps", "threads"),
 )
 _FOR_DATA = (
     *("samples", "region", "keep_replicates", "from_generation", "to_generation"),
-    *("min_depth", "max_depth"),
+    *("min_depth", "max_depth", "generation_time"),
 )
-_FILES = ("calibration.tsv", "cases.tsv", "power.tsv")
+_FILES = ("calibration.tsv", "cases.tsv", "power.tsv", "contrast_power.tsv")
 
 
 def _values(text: str) -> list[float]:
@@ -37,16 +37,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "the design", "Without DATA, give --loci, --generations and --depth."
     ).add_argument
-    add("--loci", type=whole(1), metavar="L", help="in each data set; default with DATA: 100")
+    add(
+        "--loci", type=whole(1), metavar="L", help="in each data set; default with DATA: 100 or 200"
+    )
     add("--generations", type=whole_numbers, metavar="0,13,26", help="when samples are taken")
-    add("--replicates", type=whole(1), metavar="R", help="default: 1")
+    add("--replicates", type=whole(1), metavar="R", help="in each treatment; default: 1")
+    add("--groups", type=modelling.names, metavar="A,B", help="the names of the treatments")
     add("--start-freq", metavar="P", help="a number or a prior; default: uniform(0.05,0.95)")
     modelling.add_arguments(parser)
 
     add = parser.add_argument_group("power").add_argument
     add("--s", type=_values, metavar="S[,S]", help="or 'none'; default: 0.01,0.03,0.1")
-    add("--true-ne", type=float, metavar="N", help="default: --ne, or its prior's median")
+    add(
+        "--true-ne",
+        type=modelling.sizes,
+        metavar="N[,N]",
+        help="one for all, or one for each group; default: --ne, or its prior's median",
+    )
     add("--selected", type=float, metavar="F", help="the share of loci not neutral; default: 0.3")
+    add("--difference", type=_values, metavar="D[,D]", help="from the reference group; as --s")
+    add("--differing", type=float, metavar="F", help="the share of loci with one; default: 0.1")
 
     add = parser.add_argument_group("length and place of the check").add_argument
     add("--datasets", type=whole(2), metavar="N", help="drawn from the prior; default: 100")
@@ -70,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.data is None:
         for name in modelling.given(arguments, _FOR_DATA):
             raise InputError(f"--{name.replace('_', '-')} needs DATA")
-        options["depth"] = arguments.depth
+        options |= {"depth": arguments.depth, "by": arguments.by}
     else:
         options["data"] = reading.read(arguments)
     paths = [arguments.out / name for name in _FILES if arguments.out is not None]
@@ -81,7 +91,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     calibration = check(executor=arguments.scheduler, progress=not arguments.quiet, **options)
     _print(calibration)
-    tables = (calibration.parameters, calibration.cases.set_index("dataset"), calibration.power)
+    tables = [calibration.parameters, calibration.cases.set_index("dataset"), calibration.power]
+    if len(contrasts := calibration.contrast_power):
+        contrasts = contrasts.reset_index("difference")
+    tables.append(contrasts)
     for path, table in zip(paths, tables, strict=False):
         if len(table):
             write_table(table, path)
@@ -90,13 +103,28 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if calibration.passed else 1
 
 
-def _print(calibration: Calibration) -> None:
+def _print(calibration: DesignCalibration) -> None:
+    print(f"Model: {calibration.model}")
     print(f"Posteriors against the truth (seed {calibration.seed}):")
     print_table(calibration.parameters.round({"coverage": 3, "coverage_error": 3, "width": 3}))
     print("Share of true values in each tenth of the posterior, which should be 0.1:")
     print_table(calibration.ranks.round(2))
-    if len(power := calibration.power):
+    power, contrasts = calibration.power, calibration.contrast_power
+    shares = {"detected": 3, "detected_error": 3}
+    if len(power):
         ne, rule = power[["ne", "rule"]].iloc[0]
-        print(f"Power at ne {ne:.6g}. A locus is detected if {rule}:")
-        print_table(power.drop(columns=["ne", "rule"]).round({"detected": 3, "detected_error": 3}))
+        where = " in the reference group" * bool(len(contrasts))
+        print(f"Power at ne {ne:.6g}{where}. A locus is detected if {rule}:")
+        print_table(power.drop(columns=["ne", "rule"]).round(shares))
+    for group in contrasts.index.unique(0):
+        own = contrasts.loc[group]
+        fdr, error, ne, reference = own.iloc[0][["fdr", "fdr_error", "ne", "reference"]]
+        print(
+            plain(f"Power to tell {group}, at ne {ne:.6g}, from {reference}. ")
+            + f"Of the loci listed at 5%, {fdr:.1%} ± {error:.1%} do not differ:"
+        )
+        print_table(own.loc[:, :"bias_error"].round(shares))
+    unstated = [f for f in ("--pool-size", "--error-rate") if f"{f} free" in calibration.model]
+    if unstated and len(power) + len(contrasts):
+        print(f"This power is without the noise that is learned; state {' and '.join(unstated)}.")
     print(plain(calibration.verdict), flush=True)

@@ -12,6 +12,8 @@ from abcpass.cli.options import add_run_arguments, share, whole
 from abcpass.cli.output import plain, print_ending, print_table, write_result
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from abcpass.results.result import Result
 
 _LOCI_SHOWN = 5
@@ -97,23 +99,44 @@ def print_summary(result: Result) -> None:
     print(f"Model: {about['model']}", end="\n\n")
     if len(result.parameters):
         print_table(result.parameters)
-    clearest = (loci["s_mean"] / loci["s_sd"]).abs().nlargest(_LOCI_SHOWN).dropna().index
-    print("Loci whose s is most clearly not zero:")
-    print_table(loci.loc[clearest, ["s_mean", "s_lower", "s_upper", "p_strong", "flags"]])
-    if "fdr" in about:
-        rate = f"at a false discovery rate of {about['fdr']:g}"
-        for group, listed in _listed(result, "effects").items():
-            print(f"{listed:,} loci are selected in {plain(group)} {rate}.")
-        for group, listed in _listed(result, "contrasts").items():
-            reference = plain(about["options"]["reference"])
-            print(f"{listed:,} loci differ between {plain(group)} and {reference} {rate}.")
-        if "effects" not in result.groups:
-            print(f"{(loci['q_value'] <= about['fdr']).sum():,} loci are selected {rate}.")
+    where = f" in {plain(about['options']['reference'])}" if "effects" in result.groups else ""
+    print(f"Loci whose s is most clearly not zero{where}:")
+    print_table(loci.loc[_clearest(loci, "s"), ["s_mean", "s_lower", "s_upper", "p_strong", "flags"]])
+    if "fdr" not in about:
+        return
+    rate, at_rate = about["fdr"], f"at a false discovery rate of {about['fdr']:g}"
+    if "effects" not in result.groups:
+        print(f"{_loci_that('is', 'are', (loci['q_value'] <= rate).sum())} selected {at_rate}.")
+        return
+    if "q_value" in (effects := result.groups["effects"]):
+        for group, listed in (effects["q_value"] <= rate).sum("locus").to_series().items():
+            print(f"{_loci_that('is', 'are', listed)} selected in {plain(group)} {at_rate}.")
+        print()
+    for group in result.groups["contrasts"]["group"].values:
+        _print_contrast(result, group, rate, at_rate)
 
 
-def _listed(result: Result, table: str) -> dict[str, int]:
-    """By group, how many loci pass the false discovery rate."""
-    if "q_value" not in result.groups.get(table, ()):
-        return {}
-    passing = result.groups[table]["q_value"] <= result.info["wrightfisher"]["fdr"]
-    return passing.sum("locus").to_series().to_dict()
+def _print_contrast(result: Result, group: str, rate: float, at_rate: str) -> None:
+    reference = result.info["wrightfisher"]["options"]["reference"]
+    table = result.groups["contrasts"].sel(group=group).to_dataframe()
+    listed = table[table["q_value"] <= rate]
+    loci = _loci_that("differs", "differ", len(listed))
+    print(plain(f"{loci} between {group} and {reference} {at_rate}."), end=" ")
+    if listed.empty:
+        print("That does not show that none do: see the intervals in contrasts.tsv.", end="\n\n")
+        return
+    print("The clearest in contrasts.tsv:")
+    shown = listed.loc[_clearest(listed, "difference")]
+    means = result.groups["effects"]["s_mean"].sel(locus=shown.index.to_numpy())
+    table = means.sel(group=[reference, group]).to_pandas().rename(columns="s[{}]".format)
+    figures = {f"difference_{name}": name for name in ("lower", "upper")}
+    figures = {"difference_mean": "difference", **figures, "q_value": "q_value", "flags": "flags"}
+    print_table(table.join(shown[list(figures)].rename(columns=figures)).round(4))
+
+
+def _clearest(table: pd.DataFrame, name: str) -> pd.Index:
+    return (table[f"{name}_mean"] / table[f"{name}_sd"]).abs().nlargest(_LOCI_SHOWN).dropna().index
+
+
+def _loci_that(one: str, several: str, count: int) -> str:
+    return f"1 locus {one}" if count == 1 else f"{count:,} loci {several}"

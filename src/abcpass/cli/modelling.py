@@ -25,6 +25,17 @@ def _bottleneck(text: str) -> tuple[float, ...]:
         raise argparse.ArgumentTypeError(f"{text!r} is not PERIOD,FOLD such as 13,100") from None
 
 
+def names(text: str) -> list[str]:
+    return text.split(",")
+
+
+def sizes(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size, or a list of sizes") from None
+
+
 def _or_learned(number: Callable[[str], float]) -> Callable[[str], float | str]:
     def parse(text: str) -> float | str:
         try:
@@ -73,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = add_population_arguments(parser).add_argument
     add(
         "--x-linked",
-        type=lambda text: text.split(","),
+        type=names,
         action="extend",
         metavar="CHROM[,CHROM]",
         help="chromosomes with fewer gene copies",
@@ -121,8 +132,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+def given(arguments: argparse.Namespace, keys: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in keys if (value := getattr(arguments, name)) is not None}
 
 
 def population_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -47,7 +47,12 @@ def _with_fixed_ne(result: Result) -> pd.DataFrame:
     ne = result.info.get("wrightfisher", {}).get("options", {}).get("ne")
     if ne is None:
         return result.parameters
-    values = pd.Series({"ne": ne, "log10_ne": math.log10(ne)}).rename_axis("parameter")
+    ends = [""]
+    if "effects" in result.groups:
+        ends = [f"[{group}]" for group in result.groups["effects"]["group"].values]
+    sizes = {"ne": ne, "log10_ne": math.log10(ne)}
+    values = pd.Series({name + end: size for name, size in sizes.items() for end in ends})
+    values = values.rename_axis("parameter")
     fixed = pd.DataFrame(dict.fromkeys(("mean", "median", "lower", "upper"), values))
     rows = [fixed.assign(sd=0.0, flags="fixed"), result.parameters]
     return pd.concat([table for table in rows if len(table)]).reindex(columns=rows[1].columns)

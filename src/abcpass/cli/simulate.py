@@ -15,10 +15,21 @@ if TYPE_CHECKING:
 
     from abcpass.wrightfisher.experiment import Experiment
 
+_DESIGN = (
+    *("ne", "loci", "generations", "depth", "replicates", "s", "selected", "start_freq"),
+    *("groups", "by", "epochs", "reference", "ne_by", "differing", "difference"),
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = modelling.add_population_arguments(parser).add_argument
-    add("--ne", type=float, required=True, metavar="N", help="in individuals")
+    add(
+        "--ne",
+        type=modelling.sizes,
+        required=True,
+        metavar="N[,N]",
+        help="in individuals; one for all, or one for each group",
+    )
     add("--loci", type=whole(1), required=True, metavar="L")
     add(
         "--generations",
@@ -28,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="when samples are taken",
     )
     add("--depth", type=whole(1), required=True, metavar="D", help="reads in each sample")
-    add("--replicates", type=whole(1), metavar="R", help="default: 1")
+    add("--replicates", type=whole(1), metavar="R", help="in each treatment; default: 1")
     add("--s", "--s-prior", metavar="S", help="a number or a prior; default: uniform(-0.1,0.1)")
     add(
         "--selected",
@@ -37,6 +48,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the share of loci that get that s, the others being neutral; default: 1",
     )
     add("--start-freq", metavar="P", help="a number or a prior; default: uniform(0.05,0.95)")
+    add = parser.add_argument_group("groups").add_argument
+    add("--groups", type=modelling.names, metavar="A,B", help="the names of the treatments")
+    add("--by", metavar="COLUMN", help="the name of their column; default: treatment")
+    add("--epochs", type=whole_numbers, metavar="G,G", help="s and ne change at these times")
+    add("--reference", metavar="NAME", help="the group that has --s; default: the first")
+    add("--ne-by", choices=("replicate",), help="--ne lists replicates in place of treatments")
+    add(
+        "--differing",
+        type=float,
+        metavar="F",
+        help="the share of loci whose s differs from the reference's; default: 0.1",
+    )
+    add("--difference", metavar="D", help="added to their s; a number or a prior; default: 0.1")
     add = parser.add_argument
     add("--seed", type=whole(0), metavar="N", help="default: a fresh one, which is printed")
     add("--out", type=Path, required=True, metavar="FILE", help="a name in .gz is compressed")
@@ -73,8 +97,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     if not arguments.force:
         refuse_replacing(arguments.out)
-    names = ("ne", "loci", "generations", "depth", "replicates", "s", "selected", "start_freq")
-    design = modelling.given(arguments, names) | modelling.population_options(arguments)
+    design = modelling.given(arguments, _DESIGN) | modelling.population_options(arguments)
     seed = fresh_seed() if arguments.seed is None else arguments.seed
     write_simulated(*simulate(seed=seed, **design), arguments.out)
     print(

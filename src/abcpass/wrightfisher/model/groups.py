@@ -36,6 +36,11 @@ class Groups:
         return len(self.changes) + 1
 
     @property
+    def others(self) -> list[int]:
+        """The groups that are compared with the reference."""
+        return [group for group in range(len(self)) if group != self.reference]
+
+    @property
     def parents(self) -> tuple[int, ...]:
         """The group whose s each one may keep: the epoch before, or else the first group."""
         return tuple(group - 1 if group % self.epochs else 0 for group in range(len(self)))
