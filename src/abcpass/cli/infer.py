@@ -101,7 +101,9 @@ def print_summary(result: Result) -> None:
         print_table(result.parameters)
     where = f" in {plain(about['options']['reference'])}" if "effects" in result.groups else ""
     print(f"Loci whose s is most clearly not zero{where}:")
-    print_table(loci.loc[_clearest(loci, "s"), ["s_mean", "s_lower", "s_upper", "p_strong", "flags"]])
+    print_table(
+        loci.loc[_clearest(loci, "s"), ["s_mean", "s_lower", "s_upper", "p_strong", "flags"]]
+    )
     if "fdr" not in about:
         return
     rate, at_rate = about["fdr"], f"at a false discovery rate of {about['fdr']:g}"

@@ -63,10 +63,16 @@ def plain(text: str) -> str:
     return "\n".join(map(visible, text.split("\n")))
 
 
+def _four_digits(value: float) -> str:
+    """20700 and not 2.07e+04."""
+    return f"{float(f'{value:.4g}'):.9g}"
+
+
 def print_table(table: pd.DataFrame) -> None:
-    shown = table.rename_axis(index=None, columns=table.index.name)
+    shown = table.drop(columns="ess_tail", errors="ignore")
+    shown = shown.rename_axis(index=None, columns=table.index.name)
     formats = {"ess": "{:.0f}".format, "rhat": "{:.3f}".format}
-    text = shown.to_string(float_format="{:.4g}".format, formatters=formats, na_rep="")
+    text = shown.to_string(float_format=_four_digits, formatters=formats, na_rep="")
     print("\n".join(line.rstrip() for line in plain(text).splitlines()), end="\n\n")
 
 
