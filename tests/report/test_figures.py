@@ -16,7 +16,7 @@ from tests.report import samples
 pytestmark = pytest.mark.filterwarnings("error")
 
 # These need linked loci, and are tested with them.
-LINKED_CHARTS = ("signals", "regions", "hitchhikers")
+LINKED_CHARTS = ("signals", "regions", "hitchhikers", "groups", "differences")
 
 
 def texts_drawn(figure):

@@ -6,7 +6,9 @@ Every function takes a Result, or a mapping of two labels to Results to lay one 
 from abcpass.report.figures import (
     plot_convergence,
     plot_dfe,
+    plot_differences,
     plot_genome,
+    plot_groups,
     plot_joint,
     plot_posteriors,
     plot_predictive,
@@ -21,7 +23,9 @@ from abcpass.report.page.writing import write_html
 __all__ = [
     "plot_convergence",
     "plot_dfe",
+    "plot_differences",
     "plot_genome",
+    "plot_groups",
     "plot_joint",
     "plot_posteriors",
     "plot_predictive",

@@ -11,6 +11,7 @@ from abcpass.errors import InputError
 from abcpass.report.charts.convergence import convergence, traces
 from abcpass.report.charts.dfe import dfe
 from abcpass.report.charts.genome import genome
+from abcpass.report.charts.groups import against_reference, differences
 from abcpass.report.charts.posteriors import joint, posteriors
 from abcpass.report.charts.signals import hitchhikers, regions, signals
 from abcpass.report.charts.tracking import statistics
@@ -29,6 +30,8 @@ CHARTS: dict[str, Builder] = {
     "posteriors": posteriors,
     "dfe": dfe,
     "joint": joint,
+    "groups": against_reference,
+    "differences": differences,
     "genome": genome,
     "signals": signals,
     "regions": regions,
@@ -41,6 +44,7 @@ CHARTS: dict[str, Builder] = {
     "statistics": statistics,
 }
 _WRIGHT_FISHER = "a Wright-Fisher run"
+_GROUPS = f"{_WRIGHT_FISHER} with --by or --epochs"
 
 
 def _drawn(chart: Chart, runs: list[Run]) -> Figure:
@@ -131,6 +135,36 @@ def plot_genome(results: Results) -> Figure:
     matplotlib.figure.Figure
     """
     return _plot(results, lambda runs: genome(runs) or signals(runs), _WRIGHT_FISHER)
+
+
+def plot_groups(results: Results) -> Figure:
+    """Each group's s against the reference group's, with the loci that differ marked.
+
+    Parameters
+    ----------
+    results : Result, or mapping of str to Result
+        A run that compares treatments or epochs, or two runs with their labels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _plot(results, against_reference, _GROUPS)
+
+
+def plot_differences(results: Results) -> Figure:
+    """Each group's s less the reference group's, along the genome.
+
+    Parameters
+    ----------
+    results : Result, or mapping of str to Result
+        A run that compares treatments or epochs, or two runs with their labels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _plot(results, differences, _GROUPS)
 
 
 def plot_regions(results: Results) -> Figure:
@@ -240,5 +274,8 @@ def plot_statistics(results: Results) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    needs = f"{_WRIGHT_FISHER}, or a run that recorded its statistics in the group 'tracking'"
+    needs = (
+        f"{_WRIGHT_FISHER} with one ne and no groups, or a run that recorded its statistics in "
+        "the group 'tracking'"
+    )
     return _plot(results, statistics, needs)

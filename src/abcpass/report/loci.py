@@ -5,11 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from abcpass.results.result import Result
 from abcpass.results.summaries import describe
-from abcpass.wrightfisher.fitting import STRONG
+from abcpass.wrightfisher.fitting import STRONG, ne_by_group
 from abcpass.wrightfisher.results import assumptions_of, experiment_of
 
 #: The posterior probability of strong selection that makes a locus significant.
@@ -20,22 +21,31 @@ _CELLS_A_PART = 2**22
 
 
 class Loci:
+    """Of a run with one s at each locus."""
+
+    #: The place of these values of s among the groups.
+    group = 0
+
     def __init__(self, result: Result):
         self.result, self.table = result, result.units
         self.experiment, self.assumptions = experiment_of(result), assumptions_of(result)
         self.names = self.experiment.loci
-        self.estimated = np.isfinite(self.table["s_median"].to_numpy())
         self.misfit = self.table["flags"].str.contains("misfit").to_numpy(bool)
         self.draws = {str(name): np.asarray(values) for name, values in result.posterior.items()}
-        #: Each locus's place along the draws' last axis, or -1.
+        #: Each locus's place along the draws' axis of loci, or -1.
         self.columns = result.posterior.indexes["locus"].get_indexer(self.table.index)
         self.fdr = result.info["wrightfisher"].get("fdr", _DEFAULT_FDR)
 
     @cached_property
+    def estimated(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.table["s_median"].to_numpy())
+
+    @cached_property
     def scaled(self) -> dict[str, NDArray]:
         """The median and 95% interval of ne s, and the probability that it is below -10."""
-        s = self.draws["s"]
-        ne = self.draws["ne"][..., None] if "ne" in self.draws else self.assumptions.priors["ne"]
+        s, ne = self.draws["s"], ne_by_group(self.assumptions, self.draws)
+        s = s[..., self.group] if s.ndim > 3 else s
+        ne = ne[..., [self.group]] if ne.ndim > 1 else ne
         step, parts = max(_CELLS_A_PART // s[..., 0].size, 1), []
         for first in range(0, s.shape[2], step):
             product = s[..., first : first + step] * np.asarray(ne, s.dtype)
@@ -66,7 +76,59 @@ class Loci:
         return " or ".join(f"P(ne·s {side})" for side in sides) + f" above {SURE}"
 
     @cached_property
+    def clarity(self) -> NDArray:
+        """How many sd s lies from zero; -1 without an estimate."""
+        return (self.table["s_mean"] / self.table["s_sd"]).abs().fillna(-1).to_numpy()
+
+    @cached_property
     def ranking(self) -> NDArray[np.intp]:
         """Significant loci first, then by how clearly s is not zero; loci left out come last."""
-        clarity = (self.table["s_mean"] / self.table["s_sd"]).abs().fillna(-1).to_numpy()
-        return np.lexsort((-clarity, ~self.significant, ~self.estimated))
+        return np.lexsort((-self.clarity, ~self.significant, ~self.estimated))
+
+
+class GroupLoci(Loci):
+    """One group's s. `contrast` has its differences from the reference, and is None for that."""
+
+    def __init__(self, whole: Loci, group: int, name: str):
+        shared = ("result", "experiment", "assumptions", "names", "misfit", "draws", "columns")
+        vars(self).update({key: getattr(whole, key) for key in shared}, fdr=whole.fdr)
+        self.group, self.name = group, name
+        self.table = whole.table.assign(**self._columns("effects"))
+        self.contrast = None
+        if name in self.result.groups["contrasts"].indexes["group"]:
+            self.contrast = pd.DataFrame(self._columns("contrasts"), self.table.index)
+
+    def _columns(self, table: str) -> dict[str, NDArray]:
+        own = self.result.groups[table].sel(group=self.name)
+        return {str(key): column.values for key, column in own.items() if column.dtype.kind == "f"}
+
+    @cached_property
+    def differs(self) -> NDArray[np.bool_]:
+        if self.contrast is None:
+            return np.zeros(len(self.names), bool)
+        return self.contrast["q_value"].to_numpy() <= self.fdr
+
+    @cached_property
+    def gap(self) -> NDArray:
+        """How many sd s lies from the reference's; -1 where that is not known."""
+        if (table := self.contrast) is None:
+            return np.full(len(self.names), -1.0)
+        gaps = table["difference_mean"].abs() / (table["difference_sd"] + 1e-9)
+        return gaps.fillna(-1).to_numpy()
+
+
+class ComparedLoci(Loci):
+    """A locus is estimated, significant or differs if that holds in any of the `parts`."""
+
+    def __init__(self, result: Result):
+        super().__init__(result)
+        groups = self.assumptions.groups
+        assert groups is not None
+        self.parts = [GroupLoci(self, *own) for own in enumerate(groups.names)]
+        self.reference = self.parts[groups.reference]
+        self.estimated, self.significant, self.differs, self.clarity, gap = (
+            np.max([getattr(part, key) for part in self.parts], axis=0)
+            for key in ("estimated", "significant", "differs", "clarity", "gap")
+        )
+        keys = (-self.clarity, ~self.significant, -gap * self.differs, ~self.estimated)
+        self.ranking = np.lexsort(keys)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.errors import InputError
-from abcpass.report.drawing.colours import RUNS
-from abcpass.report.loci import Loci
+from abcpass.report.drawing.colours import GROUPS, RUNS
+from abcpass.report.loci import ComparedLoci, GroupLoci, Loci
 from abcpass.report.signals import Signals
 from abcpass.report.wording import short
 from abcpass.results.result import Result
@@ -38,6 +38,9 @@ class Run:
         self.is_wrightfisher = "wrightfisher" in result.info
         self.parameters, self.units = result.parameters, result.units
         self.is_linked = "linked" in result.info
+        self.has_groups: bool = "effects" in result.groups
+        #: If this is one group of a run, its name and the whole run.
+        self.group, self.run = "", self
         if self.is_linked:
             # The sampler's units are the signals.
             self.units = result.groups["sampled_targets"].to_dataframe()
@@ -64,7 +67,20 @@ class Run:
 
     @cached_property
     def loci(self) -> Loci:
-        return Loci(self.result)
+        return (ComparedLoci if self.has_groups else Loci)(self.result)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The treatments and epochs that the run compares, if any."""
+        if not (self.has_groups and isinstance(self.loci, ComparedLoci)):
+            return []
+        names = _distinct([part.name for part in self.loci.parts])
+        return [Group(self, *own) for own in zip(self.loci.parts, names, strict=True)]
+
+    @property
+    def parts(self) -> list[Run]:
+        """Each has one s at a locus: the groups, or else the run itself."""
+        return [*self.groups] or [self]
 
     @cached_property
     def signals(self) -> Signals:
@@ -73,7 +89,7 @@ class Run:
     @cached_property
     def draws(self) -> dict[str, NDArray]:
         """For each row of `parameters`, all its draws as (chain, draw)."""
-        return self._by_row("global_draws" if "global_draws" in self.result.groups else "posterior")
+        return self._by_row("posterior") | self._by_row("global_draws")
 
     @cached_property
     def prior_draws(self) -> dict[str, NDArray]:
@@ -82,16 +98,21 @@ class Run:
     def _by_row(self, group: str) -> dict[str, NDArray]:
         rows = {}
         for name, variable in self.result.groups.get(group, {}).items():
-            values = np.asarray(variable)
             is_copy = (self.is_wrightfisher or self.is_linked) and name == "log10_ne"
-            for index in () if name in self.info["per_unit"] else np.ndindex(values.shape[2:]):
-                label = f"{name}[{','.join(map(str, index))}]" if index else str(name)
-                if label in self.parameters.index and not is_copy:
-                    rows[label] = values[:, :, *index].astype(float)
-        return rows
+            if is_copy or name in self.info["per_unit"]:
+                continue
+            values = np.asarray(variable)
+            for index in np.ndindex(values.shape[2:]):
+                is_named = index and self.is_wrightfisher
+                own = variable[variable.dims[2]].values[[*index]] if is_named else index
+                label = f"{name}[{','.join(map(str, own))}]" if index else str(name)
+                rows[label] = values[:, :, *index].astype(float)
+        return {row: rows[row] for row in self.parameters.index if row in rows}
 
     def owner(self, row: str) -> str:
-        """The parameter that a row such as "beta[2]" belongs to."""
+        """The parameter that a row such as "beta[2]" or "ne[drug]" belongs to."""
+        if self.is_wrightfisher:
+            return row.partition("[")[0]
         return row if row in self.info["priors"] else row.rpartition("[")[0]
 
     def is_on_log_scale(self, row: str) -> bool:
@@ -113,6 +134,54 @@ class Run:
         return rates
 
 
+class Group(Run):
+    """A treatment or an epoch, as if it were a run. Its row "ne[drug]" is plain "ne".
+
+    Where two runs are compared it keeps its run's label and colour, and panels tell groups apart.
+    """
+
+    loci: GroupLoci
+
+    def __init__(self, run: Run, loci: GroupLoci, name: str):
+        vars(self).update(vars(run))
+        self.group, self.loci, self.units, self.has_groups = name, loci, loci.table, False
+        if not run.label:
+            self.label, self.colour = self.group, GROUPS[loci.group % len(GROUPS)]
+        own = {row: run.owner(row) for row in run.draws if row == f"{run.owner(row)}[{loci.name}]"}
+        self.parameters = run.parameters.loc[list(own)].rename(own)
+        self.draws = {name: run.draws[row] for row, name in own.items()}
+        self.prior_draws = {own[row]: v for row, v in run.prior_draws.items() if row in own}
+
+    @property
+    def reference(self) -> Group:
+        return next(group for group in self.run.groups if group.loci.contrast is None)
+
+    @property
+    def contrast(self) -> str:
+        """Its comparison with the reference group in words, which is empty for that one."""
+        return "" if self is self.reference else f"{self.group} against {self.reference.group}"
+
+
+def facets(runs: list[Run]) -> dict[str, list[Run]]:
+    """By the name of a group, the parts to lay over each other. A run without groups is in all."""
+    names = dict.fromkeys(group.group for run in runs for group in run.groups) or [""]
+    parts = [part for run in runs for part in run.parts]
+    return {name: [part for part in parts if part.group in (name, "")] for name in names}
+
+
+def overlays(runs: list[Run]) -> dict[str, list[Run]]:
+    """As `facets`, but the groups of a single run lie over each other."""
+    return facets(runs) if runs[0].label else {"": runs[0].parts}
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """Short enough for a figure, and numbered if they then look alike."""
+    labels = list(map(short, names))
+    if len(set(labels)) < len(labels) or not all(labels):
+        return [f"{place} {label}".strip() for place, label in enumerate(labels, 1)]
+    return labels
+
+
 def as_runs(results: Results) -> list[Run]:
     if isinstance(results, Result):
         return [Run(results, "", RUNS[0])]
@@ -124,9 +193,7 @@ def as_runs(results: Results) -> list[Run]:
         raise InputError(
             'a report takes a Result, or two with labels as in {"drug": first, "control": second}'
         )
-    labels = [short(label) for label in results]
-    if len(set(labels)) < len(labels) or not all(labels):
-        labels = [f"{place} {label}".strip() for place, label in enumerate(labels, 1)]
+    labels = _distinct(results)
     runs = [Run(*own) for own in zip(results.values(), labels, RUNS, strict=False)]
     if runs[0].is_linked != runs[-1].is_linked:
         raise InputError("a run with --linked can be compared only with another one")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.report.drawing.axes import axis_over
-from abcpass.report.drawing.colours import GREY, INK, SERIES
-from abcpass.report.drawing.marks import Chart, Dots, Line, Mark, Panel, level
+from abcpass.report.drawing.colours import INK, SERIES
+from abcpass.report.drawing.marks import Chart, Dots, Line, Mark, Panel, level, uprights
 from abcpass.report.runs import Run
 from abcpass.report.wording import short
 from abcpass.results.diagnostics import GOOD_RHAT
@@ -26,19 +26,24 @@ def traces(runs: list[Run]) -> Chart | None:
         for row in rows:
             drawn.setdefault(row, []).append((run, run.draws[row], run.is_on_log_scale(row)))
         for label, (name, index) in run.unit_elements.items():
-            ess = run.units["ess"].fillna(0)[run.units[f"{label}_median"].notna()]
-            values = run.result.posterior[name].sel({run.info["plate"]: ess.idxmin()}).values
+            worst = run.units["ess"].fillna(0)[_is_estimated(run, label)].idxmin()
+            values = run.result.posterior[name].sel({run.info["plate"]: worst}).values
             cell: tuple = (..., *index)
-            own = (run, values[cell], run.is_on_log_scale(name))
-            drawn.setdefault(f"{name}[{','.join(map(str, (ess.idxmin(), *index)))}]", []).append(
-                own
-            )
+            place = [run.groups[i].group for i in index] if run.groups else index
+            row = f"{name}[{','.join(map(str, (worst, *place)))}]"
+            drawn.setdefault(row, []).append((run, values[cell], run.is_on_log_scale(name)))
     caption = "Chains that mix well overlap, and show no trend and no long flat stretch."
     if any(len(run.draws) > _MOST_TRACES for run in runs):
         caption += f" These are the {_MOST_TRACES} parameters with the lowest ESS."
     if any(run.info["per_unit"] for run in runs):
         caption += f" The {runs[0].unit_words[0]} shown has the lowest ESS of all."
     return Chart("Traces", caption, [_trace(row, own) for row, own in drawn.items()])
+
+
+def _is_estimated(run: Run, element: str) -> NDArray[np.bool_]:
+    if run.is_wrightfisher:
+        return run.loci.estimated
+    return run.units[f"{element}_median"].notna().to_numpy()
 
 
 def _trace(row: str, drawn: list[tuple[Run, NDArray, bool]]) -> Panel:
@@ -51,7 +56,7 @@ def _trace(row: str, drawn: list[tuple[Run, NDArray, bool]]) -> Panel:
             marks.append(Line(at, chain[at], colour, size=0.9, alpha=0.75, label=label))
     x = axis_over("draw", *(mark.x for mark in marks), pad=0, whole=True)
     y = axis_over("", *(mark.y for mark in marks), log=all(log for *_, log in drawn))
-    return Panel(short(row), x, y, marks)
+    return Panel(short(row, 40), x, y, marks)
 
 
 def convergence(runs: list[Run]) -> Chart | None:
@@ -61,7 +66,7 @@ def convergence(runs: list[Run]) -> Chart | None:
     for run in runs:
         shared, own = run.parameters.loc[list(run.draws)], run.units
         if len(own):
-            own = own[own[f"{next(iter(run.unit_elements))}_median"].notna()]
+            own = own[_is_estimated(run, next(iter(run.unit_elements)))]
         for is_unit, table in ((True, own), (False, shared)):
             if len(table):
                 mixing.append(_dots(run, is_unit, table["ess"], table["rhat"]))
@@ -75,7 +80,7 @@ def convergence(runs: list[Run]) -> Chart | None:
     )
     y = axis_over("R-hat", [1, GOOD_RHAT], *(mark.y for mark in mixing), pad=0.08)
     mixing.append(level(x, GOOD_RHAT, "target"))
-    mixing.append(Line([target] * 2, [y.low, y.high], GREY, size=1, dashed=True))
+    mixing.append(uprights(target, y))
     panels = [Panel("Mixing", x, y, mixing)]
     caption = "Good values lie to the right of the target ESS and below the target R-hat."
     if any(len(run.units) for run in runs):
@@ -86,7 +91,7 @@ def convergence(runs: list[Run]) -> Chart | None:
         x = axis_over("moves per simulation", *(mark.x for mark in moving), log=True, pad=0.1)
         y = axis_over("moves per sweep", [0, 1], *(mark.y for mark in moving))
         panels.append(Panel("Acceptance", x, y, moving))
-    return Chart("ESS, R-hat and acceptance", caption, panels)
+    return Chart("ESS, R-hat and acceptance" if moving else "ESS and R-hat", caption, panels)
 
 
 def _dots(run: Run, is_unit: bool, x: NDArray, y: NDArray) -> Dots:

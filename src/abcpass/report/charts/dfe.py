@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from abcpass.model.priors import Prior
 from abcpass.report.drawing.axes import Axis, axis_over
 from abcpass.report.drawing.colours import GREY
 from abcpass.report.drawing.marks import Band, Chart, Line, Mark, Panel
-from abcpass.report.runs import Run
+from abcpass.report.runs import Run, overlays
 from abcpass.wrightfisher.model.dfe import DFES, NEUTRAL_WIDTH
 
 _DRAWS = 300
@@ -21,6 +22,19 @@ def dfe(runs: list[Run]) -> Chart | None:
     runs = [run for run in runs if run.is_wrightfisher and run.loci.assumptions.dfe]
     if not runs:
         return None
+    panels = [panel for own in overlays(runs).items() for panel in _panels(*own)]
+    caption = "The line is the mean over the posterior, and the band holds 95% of it at each s."
+    if any(run.loci.assumptions.dfe == "mixture" for run in runs):
+        caption += f" The density leaves out the neutral class, with |s| up to {NEUTRAL_WIDTH}."
+    if any(run.groups for run in runs):
+        caption += (
+            " After the first group, a DFE is the closest of its family to the group's blend of "
+            "kept and changed effects."
+        )
+    return Chart("Distribution of fitness effects (DFE)", caption, panels)
+
+
+def _panels(title: str, runs: list[Run]) -> list[Panel]:
     has_mixture = any(run.loci.assumptions.dfe == "mixture" for run in runs)
     drawn = [(run, _dfes(run, run.draws), _dfes(run, run.prior_draws)) for run in runs]
     reach = max(_reach(posterior) for _, posterior, _ in drawn)
@@ -40,10 +54,7 @@ def dfe(runs: list[Run]) -> Chart | None:
             lambda f: 1 - f.cdf(sizes) + f.cdf(-sizes),
         ),
     ]
-    caption = "The line is the mean over the posterior, and the band holds 95% of it at each s."
-    if has_mixture:
-        caption += f" The density leaves out the neutral class, with |s| up to {NEUTRAL_WIDTH}."
-    return Chart("Distribution of fitness effects (DFE)", caption, panels)
+    return [replace(panel, title=title) for panel in panels]
 
 
 def _dfes(run: Run, draws: Mapping[str, NDArray]) -> list[Prior]:
@@ -77,6 +88,7 @@ def _panel(
     shared = len({repr(sorted(run.info["priors"].items())) for run, _, _ in drawn}) == 1
     for run, _, prior in drawn[:1] if shared else drawn:
         colour, name = (GREY, "prior") if shared else (run.colour, run.named("prior"))
+        name = run.named(name) if shared and run.group and not run.run.label else name
         mean = np.mean([curve(f) for f in prior], axis=0)
         marks.append(Line(at, mean, colour, dashed=True, label=name))
     for run, posterior, _ in drawn:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from abcpass.report.drawing.axes import Axis, axis_over
 from abcpass.report.drawing.colours import INK, PALE
 from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, intervals, level
-from abcpass.report.runs import Run
+from abcpass.report.runs import Run, facets
 from abcpass.report.wording import short
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.fitting import STRONG
@@ -22,18 +22,38 @@ FEW = 300
 
 
 def genome(runs: list[Run]) -> Chart | None:
+    """A panel for each group, all on one scale."""
     if not runs[0].is_wrightfisher:
         return None
-    has_positions = all(run.loci.experiment.positions is not None for run in runs)
-    if has_positions:
-        x, places, stripes = by_position([run.loci.experiment for run in runs])
-    else:
-        (x, places), stripes = in_order("locus", [run.loci.names for run in runs]), []
-    are_few = sum(run.loci.estimated.sum() for run in runs) <= FEW
+    x, places, stripes = along_genome(runs)
+    drawn = {name: _selection(parts, places) for name, parts in facets(runs).items()}
+    every = [mark for marks in drawn.values() for mark in marks]
+    parts = [part for run in runs for part in run.parts]
+    limits = [STRONG, -STRONG][: 1 + any(part.loci.may_be_negative for part in parts)]
+    y = axis_over("ne·s", [0, *limits], *(mark.y for mark in every))
+    label = f"ne·s = {'±' * (len(limits) - 1)}{STRONG}"
+    levels = [level(x, limit, label) for limit in limits]
+    panels = [Panel(name, x, y, [*bands(stripes, y), *own, *levels]) for name, own in drawn.items()]
+    criteria = "; ".join(dict.fromkeys(run.loci.criterion for run in runs))
+    caption = f"{medians_caption(every)} Significant means {criteria}."
+    if len(panels) > 1:
+        caption += (
+            " Each group's s is scaled by its own ne, so heights can differ where s does not."
+        )
+    if any(run.loci.misfit.any() for run in runs):
+        caption += " A misfit is a locus that no constant s describes."
+    title = f"Selection {where(runs)}"
+    return Chart(title, caption, panels, "wide" if len(panels) == 1 else "strips")
+
+
+def _selection(parts: list[Run], places: dict[Run, NDArray]) -> list[Mark]:
+    are_few = sum(part.loci.estimated.sum() for part in parts) <= FEW
     below: list[Mark] = []
     above: list[Mark] = []
-    for run, at in zip(runs, places, strict=True):
-        loci, median = run.loci, run.loci.scaled["median"]
+    for part in parts:
+        # The panel names the group, so marks are told apart only by their run.
+        run = part.run
+        loci, median, at = part.loci, part.loci.scaled["median"], places[run]
         whiskered = loci.estimated if are_few else loci.significant
         if whiskered.sum() <= FEW:
             ends = (loci.scaled[end][whiskered] for end in ("lower", "upper"))
@@ -49,18 +69,28 @@ def genome(runs: list[Run]) -> Chart | None:
         rows, colour = loci.misfit, run.colour if run.label else INK
         size, label = 8 if are_few else 5, run.named("misfit")
         above.append(Dots(at[rows], median[rows], colour, size=size, shape="square", label=label))
+    return below + above
 
-    limits = [STRONG, -STRONG][: 1 + any(run.loci.may_be_negative for run in runs)]
-    y = axis_over("ne·s", [0, *limits], *(mark.y for mark in below + above))
-    label = f"ne·s = {'±' * (len(limits) - 1)}{STRONG}"
-    marks: list[Mark] = [Band(ends, [y.high] * 2, PALE, floor=y.low) for ends in stripes]
-    marks += [*below, *above, *(level(x, limit, label) for limit in limits)]
-    criteria = "; ".join(dict.fromkeys(run.loci.criterion for run in runs))
-    caption = f"{medians_caption(marks)} Significant means {criteria}."
-    if any(run.loci.misfit.any() for run in runs):
-        caption += " A misfit is a locus that no constant s describes."
-    title = "Selection along the genome" if has_positions else "Selection at each locus"
-    return Chart(title, caption, [Panel("", x, y, marks)], "wide")
+
+def _has_positions(runs: list[Run]) -> bool:
+    return all(run.loci.experiment.positions is not None for run in runs)
+
+
+def where(runs: list[Run]) -> str:
+    return "along the genome" if _has_positions(runs) else "at each locus"
+
+
+def along_genome(runs: list[Run]) -> tuple[Axis, dict[Run, NDArray], list[list[float]]]:
+    """The axis, each run's loci on it, and stripes. Loci without positions stand in order."""
+    if _has_positions(runs):
+        x, places, stripes = by_position([run.loci.experiment for run in runs])
+    else:
+        (x, places), stripes = in_order("locus", [run.loci.names for run in runs]), []
+    return x, dict(zip(runs, places, strict=True)), stripes
+
+
+def bands(stripes: list[list[float]], y: Axis) -> list[Mark]:
+    return [Band(ends, [y.high] * 2, PALE, floor=y.low) for ends in stripes]
 
 
 def medians_caption(marks: list[Mark]) -> str:
@@ -93,8 +123,8 @@ def by_position(experiments: list[Experiment]) -> tuple[Axis, list[NDArray], lis
     if len(names) == 1:
         unit, size = ("Mb", 1e6) if np.ptp(positions) >= 2e6 else ("kb", 1e3)
         unit, size = (unit, size) if np.ptp(positions) >= 5e3 else ("bp", 1)
-        where = f" on {short(names[0])}" if names[0] else ""
-        x = axis_over(f"position{where} ({unit})", positions / size, pad=0.02, whole=size == 1)
+        on = f" on {short(names[0])}" if names[0] else ""
+        x = axis_over(f"position{on} ({unit})", positions / size, pad=0.02, whole=size == 1)
         return x, np.split(positions / size, cuts), []
 
     spans = pd.Series(positions).groupby(codes).agg(["min", "max"]).to_numpy()

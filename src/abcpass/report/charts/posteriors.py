@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,14 +12,15 @@ from abcpass.errors import InputError
 from abcpass.model.priors import Prior
 from abcpass.report.charts.density import density, outlines, steps
 from abcpass.report.drawing.axes import Axis, axis_over
-from abcpass.report.drawing.colours import GREY
+from abcpass.report.drawing.colours import GREY, INK
 from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, intervals
-from abcpass.report.runs import Run
+from abcpass.report.runs import Run, overlays
 from abcpass.report.wording import estimate, short
 from abcpass.results.summaries import describe
 from abcpass.wrightfisher.model.notation import parse_prior
 
 _MOST_PANELS, _MOST_ELEMENTS, _MOST_STEPS = 24, 6, 60
+_MOST_OVERLAID, _MOST_TICKS = 4, 12
 _MOST_PAIRS, _MOST_PAIRED, _DOTS = 6, 200, 400
 # The prior is shown this many posterior widths to either side, so the posterior keeps a shape.
 _REACH = 3
@@ -33,8 +35,12 @@ def posteriors(runs: list[Run]) -> Chart | None:
             rows.setdefault(run.owner(row), {})[row] = None
     panels = []
     for name, own in list(rows.items())[:_MOST_PANELS]:
-        is_long = len(own) > _MOST_ELEMENTS
-        panels += [_vector(runs, name, list(own))] if is_long else [_single(runs, r) for r in own]
+        if runs[0].is_wrightfisher and list(own) != [name]:
+            panels.append(_by_group(runs, name, list(own)))
+        elif len(own) > _MOST_ELEMENTS:
+            panels.append(_vector(runs, name, list(own)))
+        else:
+            panels += [_single(runs, row) for row in own]
     caption = (
         "Above each density: the median and the 95% interval. Where a posterior looks like its "
         "prior, the data say little about that parameter."
@@ -107,17 +113,44 @@ def _single(runs: list[Run], row: str) -> Panel:
 
     priors = [_prior_curve(run, row, x) for run in runs]
     shared = len({run.info["priors"].get(run.owner(row)) for run in runs}) == 1
+    # The prior of a later group's DFE follows from the others, and differs from its notation.
+    shared &= all(_known_prior(run, row) for run in runs if run.group)
     marks: list[Mark] = []
     for run, curve in zip(runs[:1] if shared else runs, priors, strict=False):
         colour, label = (GREY, "prior") if shared else (run.colour, run.named("prior"))
         marks.append(Line(*curve, colour, dashed=True, label=label))
     for run, curve in zip(runs, curves, strict=True):
-        marks.append(Band(*curve, run.colour))
-        marks.append(Line(*curve, run.colour, size=2, label=run.label or "posterior"))
+        # Among groups, a colour stands for one of them.
+        is_common = run.has_groups and not run.label
+        colour, label = (INK, "all groups") if is_common else (run.colour, run.label or "posterior")
+        marks.append(Band(*curve, colour))
+        marks.append(Line(*curve, colour, size=2, label=label))
     top = max(heights.max() for _, heights in curves)
     figures = (run.parameters.loc[row, ["median", "lower", "upper"]] for run in runs)
     notes = tuple(run.named(estimate(*own)) for run, own in zip(runs, figures, strict=True))
     return Panel(short(row), x, Axis("density", 0, 1.06 * top, {}), marks, notes)
+
+
+def _by_group(runs: list[Run], name: str, rows: list[str]) -> Panel:
+    """A few groups' densities over each other, or else an interval for each row."""
+    groups = [group for group in runs[0].groups if name in group.draws]
+    if not runs[0].label and len(groups) == len(rows) <= _MOST_OVERLAID:
+        return _single([*groups], name)
+    colours = {f"{name}[{group.loci.name}]": group.colour for group in groups}
+    marks: list[Mark] = []
+    for place, run in enumerate(runs):
+        for at, row in enumerate(rows):
+            if row in run.draws:
+                median, *ends = run.parameters.loc[row, ["median", "lower", "upper"]]
+                colour = run.colour if run.label else colours.get(row, INK)
+                y = -at - 0.3 * (place - (len(runs) - 1) / 2)
+                marks += [Line(ends, [y, y], colour), Dots([median], [y], colour, size=6)]
+    log = all(run.is_on_log_scale(name) for run in runs)
+    x = axis_over(name, *(mark.x for mark in marks), log=log, pad=0.1)
+    named = list(enumerate(rows))[:: -(-len(rows) // _MOST_TICKS)]
+    ticks = {-float(at): short(row[len(name) + 1 : -1] or "all", 15) for at, row in named}
+    y_axis = Axis("", 0.4 - len(rows), 0.6, ticks)
+    return Panel(name, x, y_axis, marks, ("medians and 95% intervals",))
 
 
 def _vector(runs: list[Run], name: str, rows: list[str]) -> Panel:
@@ -142,14 +175,17 @@ def _vector(runs: list[Run], name: str, rows: list[str]) -> Panel:
 
 def joint(runs: list[Run]) -> Chart | None:
     """The DFE's parameters or, for another model, the pairs that are most correlated."""
-    pairs = list(dict.fromkeys(pair for run in runs for pair in _pairs(run)))[:_MOST_PAIRS]
-    if not pairs:
+    panels: list[Panel] = []
+    for title, parts in overlays(runs).items():
+        pairs = list(dict.fromkeys(pair for part in parts for pair in _pairs(part)))[:_MOST_PAIRS]
+        panels += [replace(_pair(parts, pair), title=title) for pair in pairs]
+    if not panels:
         return None
     caption = "Dots are draws. The lines enclose 50% and 95% of the posterior."
-    if len(runs[0].draws) > 4:
+    if len(runs[0].draws) > 4 and not runs[0].is_wrightfisher:
         among = f" of the first {_MOST_PAIRED}" if len(runs[0].draws) > _MOST_PAIRED else ""
         caption += f" These are the most correlated pairs{among}."
-    return Chart("Joint posterior", caption, [_pair(runs, pair) for pair in pairs])
+    return Chart("Joint posterior", caption, panels)
 
 
 def _pairs(run: Run) -> list[tuple[str, str]]:

@@ -95,6 +95,8 @@ def _weakest(run: Run) -> list[Cloud]:
 def _simulated(run: Run) -> list[Cloud]:
     """The sampler's own statistics: s and h at a typical locus, and ne over some loci."""
     loci, assumptions, seed = run.loci, run.loci.assumptions, run.info["seed"]
+    if assumptions.groups is not None:
+        return []
     used = np.flatnonzero(loci.estimated)
     # The middle one of the significant loci, if any are: a neutral one says nothing of h.
     typical = loci.ranking[[(loci.significant.sum() or len(used)) // 2]]

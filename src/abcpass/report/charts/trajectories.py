@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 from abcpass.errors import InputError
 from abcpass.report.drawing.axes import Axis, axis_over
 from abcpass.report.drawing.colours import GREY, INK, PALE, SERIES
-from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, strands
-from abcpass.report.loci import Loci
+from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, strands, uprights
+from abcpass.report.loci import ComparedLoci, Loci
 from abcpass.report.runs import Run
 from abcpass.report.wording import estimate, short
 from abcpass.wrightfisher.diagnostics.predictive import posterior_batch
@@ -57,38 +58,71 @@ def _in_turn(lists: list[NDArray], most: int) -> list[str]:
     return list(dict.fromkeys(name for name in merged if name is not None))[:most]
 
 
+def _epochs(runs: list[Run], y: Axis) -> list[Mark]:
+    changes = [g.changes for run in runs if (g := run.loci.assumptions.groups) and g.changes]
+    return [uprights(np.unique(np.concatenate(changes)), y, "change of epoch")] if changes else []
+
+
+def _replicates(run: Run) -> dict[int, str]:
+    """The titles of the replicates to draw, by their number: as many of each treatment."""
+    data, groups = run.loci.experiment, run.loci.assumptions.groups
+    firsts = data.replicate_bounds()[:-1]
+    treatments = np.array(groups.treatments if groups else [0] * len(firsts))
+    each = max(_MOST_REPLICATES // (treatments.max() + 1), 1)
+    titles = {}
+    for treatment in np.unique(treatments):
+        for number in np.flatnonzero(treatments == treatment)[:each]:
+            name = f"replicate {short(data.replicates[firsts[number]])}" * (len(firsts) > 1)
+            if treatments.any() and data.groups is not None:
+                name = f"{short(data.groups[firsts[number]])}, {name}"
+            titles[int(number)] = name
+    return titles
+
+
+def _standing_out(loci: Loci) -> NDArray:
+    """The rows of the significant loci and of those that differ, in their order."""
+    marked = loci.significant | (loci.differs if isinstance(loci, ComparedLoci) else False)
+    return loci.ranking[marked[loci.ranking]]
+
+
 def trajectories(runs: list[Run]) -> Chart | None:
     if not runs[0].is_wrightfisher:
         return None
-    ranked = [run.loci.ranking[run.loci.significant[run.loci.ranking]] for run in runs]
+    ranked = [_standing_out(run.loci) for run in runs]
     leading = [run.loci.names[rows] for run, rows in zip(runs, ranked, strict=True)]
     colours = dict(zip(_in_turn(leading, len(SERIES)), SERIES, strict=False))
     caption = "Frequencies as observed."
     caption += " The clearest significant loci are in colour." if colours else ""
-    panels, is_cut = [], False
+    if any(group.loci.differs.any() for run in runs for group in run.groups):
+        caption += " Those that differ most clearly between groups come first."
+    panels, is_cut, lacks_some = [], False, False
     for run, significant in zip(runs, ranked, strict=True):
         loci, bounds = run.loci, run.loci.experiment.replicate_bounds()
-        is_named = np.array([name in colours for name in loci.names[significant]], bool)
-        faint = PALE if colours else GREY
-        groups = [
-            (np.flatnonzero(loci.estimated & ~loci.significant), faint, 1.0, "not significant"),
+        is_named = np.isin(significant, run.units.index.get_indexer(list(colours)))
+        faint, others = PALE if colours else GREY, loci.estimated.copy()
+        others[significant] = False
+        kinds = [
+            (np.flatnonzero(others), faint, 1.0, "not significant"),
             (significant[~is_named], GREY, 1.2, "other significant loci"),
         ]
-        is_cut |= any(len(rows) > _MOST_LINES for rows, *_ in groups)
+        is_cut |= any(len(rows) > _MOST_LINES for rows, *_ in kinds)
         for row in significant[is_named]:
-            groups.append((np.array([row]), colours[loci.names[row]], 2.2, _title(loci.names[row])))
-        for first, end in pairwise(bounds[: _MOST_REPLICATES + 1]):
+            name = str(loci.names[row])
+            kinds.append((np.array([row]), colours[name], 2.2, _title(name)))
+        titles = _replicates(run)
+        lacks_some |= len(titles) < len(bounds) - 1
+        for number, title in titles.items():
             marks: list[Mark] = []
-            for rows, colour, size, label in groups:
+            for rows, colour, size, label in kinds:
                 some = rows[:: max(-(-len(rows) // _MOST_LINES), 1)]
-                lines = strands(*_observed(loci, some, slice(first, end)))
+                lines = strands(*_observed(loci, some, slice(*bounds[number : number + 2])))
                 marks.append(Line(*lines, colour, size=size, label=label))
-            name = f"replicate {short(loci.experiment.replicates[first])}" * (len(bounds) > 2)
-            panels.append(Panel(run.named(name), _generations(runs), _frequencies(marks), marks))
+            y = _frequencies(marks)
+            panels.append(Panel(run.named(title), _generations(runs), y, marks + _epochs([run], y)))
     if is_cut:
         caption += f" Of each grey kind, at most {_MOST_LINES} evenly spaced loci are drawn."
-    if any(len(run.loci.experiment.replicate_bounds()) > _MOST_REPLICATES + 1 for run in runs):
-        caption += f" Only the first {_MOST_REPLICATES} replicates are drawn."
+    if lacks_some:
+        caption += " Only the first replicates are drawn."
     return Chart("Trajectories", caption, panels, "wide" if len(panels) == 1 else "plain")
 
 
@@ -119,22 +153,32 @@ def predictive(runs: list[Run], names: Sequence[str] | None = None) -> Chart | N
         rows = run.units.index.get_indexer(list(marks))
         rows = rows[(rows >= 0) & run.loci.estimated[rows]]
         for row, band in zip(rows, _bands(run.loci, rows), strict=True):
-            name, own = run.loci.names[row], run.units.iloc[row]
+            name, flags = run.loci.names[row], run.units["flags"].iloc[row]
             marks[name] += _against_band(run, row, band)
-            figures = estimate(own["s_median"], own["s_lower"], own["s_upper"])
-            notes[name].append(run.named(f"s = {figures}"))
-            notes[name] += [run.named(own["flags"].replace(",", ", "))] if own["flags"] else []
+            notes[name] += [run.named(_s_at(part, row)) for part in run.parts]
+            notes[name] += [run.named(flags.replace(",", ", "))] if flags else []
     if lacking := [name for name in marks if not marks[name]]:
         raise InputError(f"no locus named {lacking[0]!r} has an estimate")
     x = _generations(runs)
-    panels = [Panel(_title(n), x, _frequencies(marks[n]), marks[n], tuple(notes[n])) for n in marks]
+    panels = []
+    for name, own in marks.items():
+        y = _frequencies(own)
+        panels.append(Panel(_title(name), x, y, own + _epochs(runs, y), tuple(notes[name])))
     caption = (
         "The clearest loci, and the worst misfits if there are any. A band holds 95% of the "
         "samples simulated from the locus's posterior, from its first usable sample on; each "
         "replicate has its own. One sample in twenty may fall outside by chance. A misfit may stay "
         "inside, since the check of fit looks at the steps between samples."
     )
+    if any(run.groups for run in runs):
+        caption = f"Loci that differ between groups come first. {caption}"
     return Chart("Data against the model", caption, panels, "small") if panels else None
+
+
+def _s_at(part: Run, row: int) -> str:
+    figures = (part.units[f"s_{key}"].iloc[row] for key in ("median", "lower", "upper"))
+    text = f"s = {estimate(*figures)}" if part.loci.estimated[row] else "no reads"
+    return f"{short(part.group, 16)}: {text}" if part.group else text
 
 
 def _bands(loci: Loci, rows: NDArray) -> NDArray:
@@ -144,7 +188,7 @@ def _bands(loci: Loci, rows: NDArray) -> NDArray:
     source = trajectories_for(loci.experiment.take(rows), loci.assumptions)
     rng = np.random.default_rng(loci.result.info["seed"])
     own = np.repeat(np.arange(len(rows)), _SIMULATIONS)
-    picks = rng.integers(loci.draws["s"][..., 0].size, size=len(own))
+    picks = rng.integers(math.prod(loci.draws["s"].shape[:2]), size=len(own))
     batch = posterior_batch(loci.draws, loci.assumptions.priors, loci.columns[rows][own], picks)
     counts = source.simulate({**batch, "locus": own}, rng).reshape(len(rows), _SIMULATIONS, -1)
     depths = np.where(source.design.depths > 0, source.design.depths.astype(float), np.nan)
@@ -157,19 +201,36 @@ def _against_band(run: Run, row: int, band: NDArray) -> list[Mark]:
     replicates = np.logical_or.reduceat(np.isfinite(band[0]), bounds[:-1]).sum()
     depths = np.where(data.depths[row] > 0, data.depths[row], np.nan)
     times, seen = data.generations, data.counts[row] / depths
+    groups = run.loci.assumptions.groups
+    owners = groups.of_columns(data) if groups else np.zeros(len(times), int)
+    outside = (seen < band[0]) | (seen > band[1])
+    size, alpha = 5 if len(times) <= 30 else 3, 0.24 / replicates**0.6
     bands: list[Mark] = []
     lines: list[Mark] = []
-    for own in np.split(np.arange(len(times)), bounds[1:-1]):
-        used, read = own[np.isfinite(band[0, own])], own[np.isfinite(seen[own])]
-        alpha, label = 0.24 / replicates**0.6, run.named("95% predictive band")
-        lower, upper = band[:, used]
-        bands.append(Band(times[used], upper, run.colour, floor=lower, alpha=alpha, label=label))
-        lines.append(Line(times[read], seen[read], run.colour, size=1.2))
-    outside = (seen < band[0]) | (seen > band[1])
-    size, label = 5 if len(times) <= 30 else 3, run.named("observed")
-    return [
-        *bands,
-        *lines,
-        Dots(times[~outside], seen[~outside], run.colour, size=size, label=label),
-        Dots(times[outside], seen[outside], INK, size=size + 1, shape="square", label="outside"),
-    ]
+    dots: list[Mark] = []
+    for place, part in enumerate(run.parts):
+        # Two runs have a colour each, which leaves dashes for the treatments after the first.
+        is_dashed = bool(run.label and groups and place >= groups.epochs)
+        for own in np.split(np.arange(len(times)), bounds[1:-1]):
+            used, read = (
+                _steps(own[np.isfinite(v[own])], owners == place) for v in (band[0], seen)
+            )
+            label = "" if part.group else run.named("95% predictive band")
+            lower, upper = band[:, used]
+            bands.append(
+                Band(times[used], upper, part.colour, floor=lower, alpha=alpha, label=label)
+            )
+            label = run.named("not the reference's treatment") * is_dashed
+            lines.append(
+                Line(times[read], seen[read], part.colour, size=1.2, dashed=is_dashed, label=label)
+            )
+        inside, label = ~outside & (owners == place), part.named("observed")
+        dots.append(Dots(times[inside], seen[inside], part.colour, size=size, label=label))
+    stray = Dots(times[outside], seen[outside], INK, size=size + 1, shape="square", label="outside")
+    return [mark for mark in (*bands, *lines, *dots) if np.size(mark.x)] + [stray]
+
+
+def _steps(samples: NDArray, in_group: NDArray) -> NDArray:
+    """Those of a replicate's samples that are in a group, and the one that they set out from."""
+    own = in_group[samples]
+    return samples[own | np.append(own[1:], False)[: len(own)]]

@@ -13,7 +13,7 @@ def units(runs: list[Run]) -> Chart | None:
     """A panel for each parameter of the plate, apart from the s that `genome` shows."""
     names = dict.fromkeys(name for run in runs for name in run.unit_elements)
     if runs[0].is_wrightfisher:
-        del names["s"]
+        names = {name: None for name in names if name == "h"}
     if not names or runs[0].is_linked:
         return None
     panels = [_panel([run for run in runs if name in run.unit_elements], name) for name in names]

@@ -12,7 +12,13 @@ from matplotlib.figure import Figure
 from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel
 
 # By layout: the most panels in a row, and a panel's width and height in inches.
-_LAYOUTS = {"plain": (3, 3.2, 2.6), "wide": (1, 8.0, 3.0), "small": (4, 2.3, 2.0)}
+_LAYOUTS = {
+    "plain": (3, 3.2, 2.6),
+    "wide": (1, 8.0, 3.0),
+    "strips": (1, 8.0, 2.0),
+    "square": (3, 3.3, 3.3),
+    "small": (4, 2.3, 2.0),
+}
 _POINTS_A_PIXEL = 0.75
 _MOST_VECTOR_DOTS, _CHARACTERS_A_ROW = 5000, 100
 # Names such as "$x$" are neither mathematics nor TeX.

@@ -57,12 +57,12 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """Panels with one legend. A "wide" panel takes a whole row, and "small" ones crowd."""
+    """Panels with one legend. A "wide" one takes a row, "strips" are low, "small" ones crowd."""
 
     title: str
     caption: str
     panels: list[Panel]
-    layout: Literal["plain", "wide", "small"] = "plain"
+    layout: Literal["plain", "wide", "strips", "square", "small"] = "plain"
 
     @property
     def legend(self) -> list[Mark]:
@@ -76,6 +76,12 @@ def strands(x: ArrayLike, y: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
     rows = np.array(np.broadcast_arrays(x, y), float)
     broken = np.pad(rows, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
     return broken[0].ravel(), broken[1].ravel()
+
+
+def uprights(x: ArrayLike, y: Axis, label: str = "") -> Line:
+    """Dashed lines up the panel."""
+    ends = strands(np.reshape(x, (-1, 1)), [y.low, y.high])
+    return Line(*ends, GREY, size=1, dashed=True, label=label)
 
 
 def intervals(x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str) -> Line:

@@ -7,7 +7,7 @@ import re
 from abcpass._text import counted, visible
 from abcpass.report.page import linked
 from abcpass.report.runs import Run
-from abcpass.report.wording import distinct, number
+from abcpass.report.wording import number
 
 CITATION = (
     "Kousathanas A, Leuenberger C, Helfer J, Quinodoz M, Foll M, Wegmann D (2016). "
@@ -31,34 +31,6 @@ _DFES = {
     "mixture": "a mixture of neutral and selected loci",
 }
 _MOST_PRIORS, _LONGEST_PRIOR = 12, 120
-
-
-def headlines(run: Run) -> list[tuple[str, str, str]]:
-    """A Wright-Fisher run's main figures, each as a name, a value and a remark."""
-    if run.is_linked and run.info["warmup_finished"]:
-        return linked.headlines(run)
-    if not (run.is_wrightfisher and run.info["warmup_finished"]):
-        return []
-    loci, counts = run.loci, run.info["wrightfisher"]["loci"]
-    if "ne" in run.draws:
-        median, *ends = distinct(*run.parameters.loc["ne", ["median", "lower", "upper"]])
-        size = (median, "95% interval {} to {}".format(*ends))
-    else:
-        size = (f"{loci.assumptions.priors['ne']:,g}", "fixed, not inferred")
-    remark = loci.criterion
-    if doubtful := int((loci.significant & loci.misfit).sum()):
-        remark += f"; {doubtful:,} of them misfit"
-    left_out = run.info["wrightfisher"]["left_out"].items()
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out)
-    return [
-        ("Effective size, ne", *size),
-        ("Significant loci", f"{loci.significant.sum():,}", remark),
-        (
-            "Loci used",
-            f"{counts['used']:,}",
-            f"left out: {reasons}" if reasons else "none left out",
-        ),
-    ]
 
 
 def sharding(run: Run) -> str:

@@ -10,9 +10,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from abcpass._text import visible
 from abcpass.report.charts.trajectories import top_loci
+from abcpass.report.loci import ComparedLoci, GroupLoci, Loci
 from abcpass.report.runs import Run
 from abcpass.report.wording import distinct, number
 from abcpass.results.summaries import add_flag
@@ -68,9 +71,14 @@ def texts(values: Iterable[object]) -> list[str]:
 
 
 def estimates(
-    heading: str, interval: str, table: Any, prefix: str = "", decimals: int = 0
+    heading: str,
+    interval: str,
+    table: Any,
+    prefix: str = "",
+    decimals: int = 0,
+    centre: str = "median",
 ) -> Columns:
-    rows = table[[prefix + key for key in ("median", "lower", "upper")]].to_numpy().tolist()
+    rows = table[[prefix + key for key in (centre, "lower", "upper")]].to_numpy().tolist()
     shown = [distinct(median, lower, upper, decimals) for median, lower, upper in rows]
     return {
         heading: [median for median, _, _ in shown],
@@ -87,7 +95,7 @@ def ending(table: Any, flags: Iterable[str]) -> Columns:
 
 
 def merged(runs: list[Run], build: Callable[[Run], Columns], *words: str) -> Table:
-    """Two runs' rows take turns. The first column names the rows."""
+    """The rows of several runs or groups take turns. The first column names the rows."""
     parts = [(run, columns) for run in runs if (columns := build(run))]
     if len(runs) == 1 or not parts:
         columns = parts[0][1] if parts else {}
@@ -96,7 +104,8 @@ def merged(runs: list[Run], build: Callable[[Run], Columns], *words: str) -> Tab
     sizes = [len(next(iter(own.values()))) for _, own in parts]
     order = np.argsort(np.concatenate([np.arange(size) for size in sizes]), kind="stable").tolist()
     widest_first = sorted((own for _, own in parts), key=len, reverse=True)
-    columns = {heading: [] for own in ([name, "run"], *widest_first) for heading in own}
+    leading = [name, "run"] if runs[0].run.label else [name]
+    columns = {heading: [] for own in (leading, *widest_first) for heading in own}
     for (run, own), size in zip(parts, sizes, strict=True):
         for heading, cells in columns.items():
             cells += own.get(heading, [run.label if heading == "run" else ""] * size)
@@ -137,11 +146,23 @@ def acceptance_table(runs: list[Run]) -> Table:
 def unit_table(runs: list[Run]) -> Table:
     if not runs[0].is_wrightfisher:
         return merged(runs, _unit_columns, "flags")
+    parts = [part for run in runs for part in run.parts]
     return replace(
-        merged(runs, _locus_columns, "flags", "allele", "place"),
-        links={visible(name): f"predictive-{i}" for i, name in enumerate(top_loci(runs))},
-        total=sum(len(run.units) for run in runs),
+        merged(parts, _locus_columns, "flags", "allele", "place", "group"),
+        links=_links(runs),
+        total=sum(len(part.units) for part in parts),
     )
+
+
+def contrast_table(runs: list[Run]) -> Table:
+    """A row for each locus and each group but the reference."""
+    table = merged(runs, _contrast_columns, "flags", "place", "group", "reference")
+    total = sum(len(group.units) for run in runs for group in run.groups[1:])
+    return replace(table, links=_links(runs), total=total) if total else table
+
+
+def _links(runs: list[Run]) -> dict[str, str]:
+    return {visible(name): f"predictive-{i}" for i, name in enumerate(top_loci(runs))}
 
 
 def _unit_columns(run: Run) -> Columns:
@@ -153,15 +174,46 @@ def _unit_columns(run: Run) -> Columns:
     return columns | ending(table, table["flags"])
 
 
-def _locus_columns(run: Run) -> Columns:
-    loci, data = run.loci, run.loci.experiment
-    rows = loci.ranking[:MOST_ROWS]
-    table = loci.table.iloc[rows]
-    columns = {"locus": texts(table.index)}
+def _naming(loci: Loci, rows: NDArray) -> Columns:
+    data, columns = loci.experiment, {"locus": texts(loci.names[rows])}
     if data.chromosomes is not None and data.positions is not None:
         pairs = zip(data.chromosomes[rows], data.positions[rows].tolist(), strict=True)
         places = texts(f"{chromosome}:{position}" for chromosome, position in pairs)
         columns |= {} if places == columns["locus"] else {"place": places}
+    return columns
+
+
+def _contrast_columns(run: Run) -> Columns:
+    if not (run.has_groups and isinstance(loci := run.loci, ComparedLoci)):
+        return {}
+    others = [part for part in loci.parts if part.contrast is not None]
+    table = pd.concat(
+        part.contrast.assign(s=part.table["s_mean"], gap=part.gap, differs=part.differs)
+        for part in others
+        if part.contrast is not None
+    )
+    order = np.lexsort((-table["gap"], table["q_value"].fillna(2)))[:MOST_ROWS]
+    table, (places, rows) = table.iloc[order], np.divmod(order, len(loci.names))
+    figures = estimates("difference", "95% interval", table, "difference_", 3, "mean")
+    flags = add_flag(loci.table["flags"].to_numpy(object)[rows], "differs", table["differs"].values)
+    return _naming(loci, rows) | {
+        "group": texts(others[place].name for place in places),
+        "s": numerals(table["s"], 3),
+        "reference": [visible(loci.reference.name)] * len(rows),
+        "its s": numerals(loci.reference.table["s_mean"].to_numpy()[rows], 3),
+        **figures,
+        "P(differs)": numerals(table["p_differs"], 3),
+        "q": numerals(table["q_value"], 3),
+        "flags": [words.replace(",", ", ") for words in flags],
+    }
+
+
+def _locus_columns(run: Run) -> Columns:
+    loci = run.loci
+    rows = run.run.loci.ranking[: MOST_ROWS // len(run.run.parts)]
+    table, columns = loci.table.iloc[rows], _naming(loci, rows)
+    if isinstance(loci, GroupLoci):
+        columns["group"] = [visible(loci.name)] * len(rows)
     if (table["allele"] != "counted").any():
         columns["allele"] = texts(table["allele"])
     columns |= estimates("s", "95% interval", table, "s_", 3)

@@ -15,6 +15,7 @@ from abcpass._text import visible
 from abcpass.report.drawing import svg
 from abcpass.report.figures import CHARTS
 from abcpass.report.page import linked, methods, tables
+from abcpass.report.page.headlines import headlines
 from abcpass.report.page.verdict import verdict_on
 from abcpass.report.runs import Results, as_runs
 from abcpass.results.files import replacing
@@ -37,6 +38,7 @@ def write_html(results: Results, path: str | os.PathLike[str]) -> None:
         charts={name: build(runs) for name, build in CHARTS.items()},
         parameters=tables.parameter_table(runs),
         acceptance=tables.acceptance_table(runs),
+        contrasts=tables.contrast_table(runs),
         targets=linked.target_table(runs),
         units=(linked.locus_table if runs[0].is_linked else tables.unit_table)(runs),
     )
@@ -60,6 +62,7 @@ def _template() -> Template:
     environment.globals.update(
         svg=svg,
         methods=methods,
+        headlines=headlines,
         rows_a_page=tables.ROWS_A_PAGE,
         script=script,
         style=style,

@@ -39,7 +39,7 @@ async function enliven(box) {
   function line(row) {
     const tr = document.createElement("tr");
     // On a phone the flags are out of view, so a sign stands beside the name.
-    if (flags && !["", "significant"].includes(flags[row])) tr.className = "flagged";
+    if (flags && !["", "significant", "differs"].includes(flags[row])) tr.className = "flagged";
     columns.forEach((cells, column) => {
       let holder = tr.insertCell();
       if (isText[column]) holder.className = "words";
