@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import errno
 import os
-import warnings
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from abcpass.errors import StorageError
-
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -46,11 +43,14 @@ def locked(folder: Path) -> Iterator[None]:
     The lock ends with the process. Where the file system has no locks, a file stands in for one,
     and outlives a process that is killed.
     """
-    from filelock import Timeout
+    from filelock import FileLock, SoftFileLock, Timeout
 
     make_folder(folder)
     try:
-        lock = _acquired(folder)
+        lock = (
+            FileLock(folder / ".lock") if _has_locks(folder) else SoftFileLock(folder / ".running")
+        )
+        lock.acquire(blocking=False)
     except Timeout as error:
         # A run locks its checkpoint's folder too, so name all that a killed one leaves.
         path = Path(error.lock_file)
@@ -67,18 +67,14 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _acquired(folder: Path) -> Any:
-    from filelock import FileLock, SoftFileLock
+def _has_locks(folder: Path) -> bool:
+    """Versions of filelock differ in what they make of a file system without locks, so ask it."""
+    if sys.platform != "win32":
+        import fcntl
 
-    lock: Any = FileLock(folder / ".lock")
-    try:
-        with warnings.catch_warnings():
-            # Newer versions of filelock fall back by themselves, and say so.
-            warnings.filterwarnings("ignore", "flock not supported")
-            lock.acquire(blocking=False)
-    except (NotImplementedError, OSError) as error:
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
-            raise
-        lock = SoftFileLock(folder / ".running")
-        lock.acquire(blocking=False)
-    return lock
+        with tempfile.TemporaryFile(dir=folder) as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                return False
+    return True

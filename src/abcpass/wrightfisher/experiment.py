@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,10 +78,10 @@ class Experiment:
     pool_sizes: NDArray[np.int64] | None = None
     shared_bases: tuple[tuple[str, ...], ...] = ()
     groups: NDArray[np.object_] | None = None
-    grouped_by: Any = None
-    genotypes: Any = False
+    grouped_by: str | None = None
+    genotypes: bool = False
     notes: tuple[str, ...] = ()
-    warnings: Any = ()
+    warnings: tuple[str, ...] = ()
     source: str = "the data"
 
     def take(self, rows: NDArray[np.intp] | slice) -> Experiment:
