@@ -125,7 +125,7 @@ def main():
     studies = {study.__name__: study for study in (callers, lactase, influenza)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies))
-    parser.add_argument("--datasets", type=int, default=3, help="for callers; default: 3")
+    parser.add_argument("--datasets", type=int, default=4, help="for callers; default: 4")
     parser.add_argument("--authors", help="the flu study's H3N2_selection_coefficients.csv")
     parser.add_argument("--flags", type=str.split, default=[], help="further ones for influenza")
     arguments, holds = parser.parse_args(), True
