@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 import abcpass
 from abcpass import wrightfisher
@@ -27,8 +28,8 @@ def _quietly(function, *arguments, **options):
 
 
 def _experiment(s, **design):
-    design = {"ploidy": 1, "generations": [0, 10, 20, 30], "depth": 200} | design
-    return wrightfisher.simulate(ne=400, loci=len(s), s=s, start_freq=0.3, seed=2, **design)[0]
+    design = {"ploidy": 1, "generations": [0, 10, 20, 30], "depth": 200, "seed": 2} | design
+    return wrightfisher.simulate(ne=400, loci=len(s), s=s, start_freq=0.3, **design)[0]
 
 
 def _infer(experiment, **options):
@@ -82,6 +83,47 @@ def paper():
     return _infer(_experiment([0.1, 0, 0]), method="paper", ne=400, chains=1)
 
 
+def _arms(effects, **design):
+    """A table with a replicate of each treatment, from its own s at each locus."""
+    tables = []
+    for seed, (name, s) in enumerate(effects.items()):
+        data = _experiment(s, seed=seed, **design)
+        columns = {"count": data.counts.ravel(), "depth": data.depths.ravel()}
+        cells = pd.MultiIndex.from_product([data.loci, data.generations])
+        table = pd.DataFrame(columns, cells.rename(["locus", "generation"])).reset_index()
+        tables.append(table.assign(treatment=name, replicate=f"r{seed}"))
+    return pd.concat(tables)
+
+
+#: The first is the reference, though it is not the first in the table.
+ARMS = ("<img src=x onerror=alert(1)>", "$x$ [b]")
+
+
+@cache
+def treated():
+    """Locus 1 rises in the second arm alone, 2 falls in both, and 3 has no reads in the first."""
+    neutral = [0] * 10
+    table = _arms({ARMS[1]: [0.25, -0.15, *neutral], ARMS[0]: [0, -0.15, *neutral]})
+    table.loc[(table["locus"] == "3") & (table["treatment"] == ARMS[0]), ["count", "depth"]] = 0
+    return _infer(table, by="treatment", reference=ARMS[0], dfe="mixture", max_sweeps=100)
+
+
+@cache
+def epochs():
+    """Two treatments in two epochs, in shards, with a stated prior and a fixed ne."""
+    table = _arms({"control": [0] * 6, "drug": [0.2] + [0] * 5})
+    options = {"s_prior": "uniform(-0.3,0.3)", "ne": 400, "joint_loci": 3}
+    return _infer(table, by="treatment", epochs=[10], reference="control:10-30", **options)
+
+
+@cache
+def noisy():
+    """All that the default model learns, and an ne for each replicate."""
+    data = _experiment([0.2] + [0] * 19, replicates=2, pool_size=40)
+    learned = {"pool_size": "free", "error_rate": "free", "start_prior": "learned"}
+    return _infer(data, dfe="mixture", ne_by="replicate", mutation_rate=1e-5, **learned)
+
+
 def _noisy(params, rng):
     values = np.column_stack([params[name] for name in params if name != "group"])
     return rng.normal(values, 1.0)
@@ -111,7 +153,10 @@ def plated():
 
 KINDS = {
     make.__name__: make
-    for make in (genome, converged, mixture, one_locus, sharded, paper, own, vector, plated)
+    for make in (
+        *(genome, converged, mixture, one_locus, sharded, paper, own, vector, plated),
+        *(treated, epochs, noisy),
+    )
 } | {method: lambda method=method: own(method) for method in ("mcmc", "rejection")}
 
 

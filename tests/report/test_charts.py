@@ -129,7 +129,7 @@ def test_a_sample_outside_its_band_stands_out_and_a_misfit_is_shown():
     assert list(labelled(shown["$x$"], "95% predictive band").x) == [0, 10, 30]
 
 
-@pytest.mark.parametrize("kind", ["genome", "paper"])
+@pytest.mark.parametrize("kind", ["genome", "paper", "sharded"])
 def test_statistics_follow_their_parameters(kind):
     for panel in panels("statistics", samples.KINDS[kind]()):
         dots = panel.marks[0]

@@ -16,7 +16,7 @@ from tests.report import samples
 pytestmark = pytest.mark.filterwarnings("error")
 
 # These need linked loci, and are tested with them.
-LINKED_CHARTS = ("signals", "regions", "hitchhikers", "groups", "differences")
+LINKED_CHARTS = ("signals", "regions", "hitchhikers")
 
 
 def texts_drawn(figure):
@@ -30,7 +30,8 @@ def texts_drawn(figure):
 @pytest.mark.parametrize("name", [name for name in CHARTS if name not in LINKED_CHARTS])
 def test_each_chart_is_a_function_that_leaves_matplotlib_as_it_was(name):
     before = matplotlib.rcParams.copy()
-    figure = getattr(report, f"plot_{name}")({"a": samples.mixture(), "b": samples.genome()})
+    other = samples.treated() if name in ("groups", "differences") else samples.genome()
+    figure = getattr(report, f"plot_{name}")({"a": samples.mixture(), "b": other})
     assert isinstance(figure, Figure) and figure.canvas.manager is None
     assert all(axes.lines for axes in figure.axes) and figure.axes
     assert matplotlib.rcParams.copy() == before
@@ -47,6 +48,13 @@ def test_hostile_names_stay_text():
     assert {"$a$", "_$1$", r"\x00\x1b"} <= texts_drawn(compared)
 
 
+def test_hostile_groups_stay_text():
+    assert {f"s in {name}" for name in samples.ARMS} <= texts_drawn(
+        report.plot_groups(samples.treated())
+    )
+    assert set(samples.ARMS) <= texts_drawn(report.plot_dfe(samples.treated()))
+
+
 def test_a_figure_of_an_unconverged_run_says_so():
     for result in (samples.genome(), samples.converged()):
         texts = [text.get_text() for text in report.plot_genome(result).findobj(Text)]
@@ -59,6 +67,8 @@ def test_a_figure_of_an_unconverged_run_says_so():
         (report.plot_dfe, "converged", "a DFE"),
         (report.plot_posteriors, "converged", "outside the plate"),
         (report.plot_genome, "own", "Wright-Fisher"),
+        (report.plot_differences, "noisy", "--by or --epochs"),
+        (report.plot_statistics, "treated", "no groups"),
         (report.plot_units, "genome", "free dominance"),
         (report.plot_statistics, "rejection", "tracking"),
     ],

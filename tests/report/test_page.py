@@ -13,14 +13,18 @@ from abcpass.report.page import tables
 from tests.report import samples
 
 SAMPLER = {"traces", "convergence"}
-LOCI = SAMPLER | {"genome", "trajectories", "predictive", "statistics"}
+LOCI = SAMPLER | {"genome", "trajectories", "predictive"}
+DFE, GROUPS = {"posteriors", "dfe", "joint"}, {"groups", "differences"}
 FIGURES = {
-    "genome": LOCI | {"posteriors", "dfe", "joint"},
+    "genome": LOCI | DFE | {"statistics"},
     "converged": LOCI,
-    "mixture": LOCI | {"posteriors", "dfe", "joint", "units"},
+    "mixture": LOCI | DFE | {"units", "statistics"},
     "one_locus": LOCI | {"posteriors"},
     "sharded": LOCI | {"posteriors"},
-    "paper": LOCI,
+    "paper": LOCI | {"statistics"},
+    "treated": LOCI | DFE | GROUPS,
+    "epochs": LOCI | GROUPS | {"posteriors"},
+    "noisy": LOCI | DFE,
     "own": SAMPLER | {"posteriors", "joint", "statistics"},
     "vector": SAMPLER | {"posteriors", "joint", "statistics"},
     "plated": SAMPLER | {"posteriors", "units", "statistics"},
@@ -52,12 +56,12 @@ def test_each_kind_of_run_gets_the_parts_that_apply(kind, page_of):
     words = words_of(page)
     assert not re.search(r"\b(nan|None)\b", words)
     assert all(warning in words for warning in result.warnings)
-    assert "Genetics 203:893" in words
+    assert "Genetics 203:893" in words and "<img" not in page
     assert f"numpy {np.__version__}" in words
     # With the numerical likelihood nothing is proposed and rejected.
     has_acceptance = "surrogate" not in result.info.get("checks", {})
     assert ("moves per simulation" in words) == ("moves per sweep" in words) == has_acceptance
-    assert ("sampled in shards" in words) == (kind == "sharded")
+    assert ("sampled in shards" in words) == (kind in ("sharded", "epochs"))
 
 
 def test_a_stored_result_gives_the_same_page(page_of, tmp_path):
@@ -71,7 +75,10 @@ def test_the_command_and_the_seed_are_exact(page_of):
     assert command in words and str(2**70) in words
 
 
-@pytest.mark.parametrize("kinds", ["genome mixture", "converged sharded", "own plated"])
+@pytest.mark.parametrize(
+    "kinds",
+    ["genome mixture", "converged sharded", "own plated", "genome treated", "treated epochs"],
+)
 def test_unlike_runs_can_be_compared(kinds, page_of):
     first, second = kinds.split()
     page = page_of({"drug": samples.KINDS[first](), "control": samples.KINDS[second]()})

@@ -38,7 +38,7 @@ def test_a_sound_run_is_good():
         ),
         ({"checks": None}, "unknown", "yours to check"),
         ({"flag": "unconverged"}, "caution", "apart from 1 locus"),
-        ({"flag": "approximate"}, "caution", "may not fit"),
+        ({"flag": "approximate"}, "caution", "likelihood holds, apart from 1 locus"),
         ({"flag": "at_prior_bound"}, "caution", "need care"),
         ({"warnings": ["Something new."]}, "caution", "Something new."),
     ],
@@ -50,7 +50,23 @@ def test_any_one_fault_changes_the_verdict(fault, state, words):
 
 
 def test_an_unconverged_run_is_not_said_to_fit():
-    assert "good" not in {finding.state for finding in verdict(stop="time").findings}
+    assert verdict(stop="time").findings[-1].state == "unknown"
+
+
+@pytest.mark.parametrize(("passed", "state"), [(True, "good"), (False, "bad")])
+def test_the_check_of_the_numerical_likelihood_is_shown(passed, state):
+    result = samples.altered(samples.converged(), warnings=[], checks={"surrogate": passed})
+    result.groups["units"]["flags"][:] = ""
+    found = verdict_on(as_runs(result)[0])
+    assert found.state == found.findings[1].state == state
+    assert ("passed its check" if passed else "failed its check") in found.findings[1].title
+
+
+def test_without_that_likelihood_approximate_loci_cast_doubt_on_the_fit():
+    result = samples.altered(samples.genome(), stop="converged")
+    result.info["wrightfisher"]["checks"] = FITS
+    result.groups["units"]["flags"] = "locus", np.full(20, "approximate", object)
+    assert verdict_on(as_runs(result)[0]).findings[-1].title == "The model may not fit"
 
 
 @pytest.mark.parametrize(("tested", "state"), [(9, "unknown"), (100, "good")])
@@ -58,7 +74,7 @@ def test_an_inferred_ne_needs_many_loci_before_the_model_is_said_to_fit(tested, 
     result = samples.altered(samples.one_locus(), stop="converged")
     result.info["wrightfisher"]["checks"] = FITS | {"tested": tested}
     result.groups["units"]["flags"][:] = result.groups["parameters"]["flags"][:] = ""
-    assert verdict_on(as_runs(result)[0]).findings[1].state == state
+    assert verdict_on(as_runs(result)[0]).findings[-1].state == state
 
 
 @pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.errors import InputError
-from abcpass.report.drawing.colours import GROUPS, RUNS
+from abcpass.report.drawing.colours import RUNS, group_colour
 from abcpass.report.loci import ComparedLoci, GroupLoci, Loci
 from abcpass.report.signals import Signals
 from abcpass.report.wording import short
@@ -48,6 +48,11 @@ class Run:
     def named(self, text: str) -> str:
         """Text that says which run it is about, if there are two."""
         return ": ".join(filter(None, [self.label, text]))
+
+    @property
+    def has_surrogate(self) -> bool:
+        """Whether it was sampled with the numerical likelihood."""
+        return self.is_wrightfisher and self.loci.assumptions.has_surrogate
 
     @property
     def unit_words(self) -> tuple[str, str]:
@@ -145,8 +150,8 @@ class Group(Run):
     def __init__(self, run: Run, loci: GroupLoci, name: str):
         vars(self).update(vars(run))
         self.group, self.loci, self.units, self.has_groups = name, loci, loci.table, False
-        if not run.label:
-            self.label, self.colour = self.group, GROUPS[loci.group % len(GROUPS)]
+        if not run.label and (groups := loci.assumptions.groups):
+            self.label, self.colour = name, group_colour(loci.group, len(groups), groups.epochs)
         own = {row: run.owner(row) for row in run.draws if row == f"{run.owner(row)}[{loci.name}]"}
         self.parameters = run.parameters.loc[list(own)].rename(own)
         self.draws = {name: run.draws[row] for row, name in own.items()}

@@ -12,7 +12,7 @@ from abcpass.report.runs import Run
 from abcpass.report.wording import short
 from abcpass.results.diagnostics import GOOD_RHAT
 
-_MOST_TRACES, _POINTS_A_TRACE = 8, 200
+_MOST_TRACES, _POINTS_A_TRACE, _LONGEST_TITLE = 8, 200, 20
 
 
 def traces(runs: list[Run]) -> Chart | None:
@@ -22,7 +22,8 @@ def traces(runs: list[Run]) -> Chart | None:
         rows = list(run.draws)
         if len(rows) > _MOST_TRACES:
             ess = run.parameters.loc[rows, "ess"].fillna(0)
-            rows = list(ess.nsmallest(_MOST_TRACES).index)
+            lowest = ess.nsmallest(_MOST_TRACES).index
+            rows = [row for row in rows if row in lowest]
         for row in rows:
             drawn.setdefault(row, []).append((run, run.draws[row], run.is_on_log_scale(row)))
         for label, (name, index) in run.unit_elements.items():
@@ -56,7 +57,10 @@ def _trace(row: str, drawn: list[tuple[Run, NDArray, bool]]) -> Panel:
             marks.append(Line(at, chain[at], colour, size=0.9, alpha=0.75, label=label))
     x = axis_over("draw", *(mark.x for mark in marks), pad=0, whole=True)
     y = axis_over("", *(mark.y for mark in marks), log=all(log for *_, log in drawn))
-    return Panel(short(row, 40), x, y, marks)
+    name, _, element = row.partition("[")
+    if element and len(row) > _LONGEST_TITLE:
+        return Panel(short(name), x, y, marks, (short(f"[{element}", 36),))
+    return Panel(short(row), x, y, marks)
 
 
 def convergence(runs: list[Run]) -> Chart | None:

@@ -31,7 +31,7 @@ def dfe(runs: list[Run]) -> Chart | None:
             " After the first group, a DFE is the closest of its family to the group's blend of "
             "kept and changed effects."
         )
-    return Chart("Distribution of fitness effects (DFE)", caption, panels)
+    return Chart("Distribution of fitness effects (DFE)", caption, panels, columns=2)
 
 
 def _panels(title: str, runs: list[Run]) -> list[Panel]:
@@ -51,33 +51,35 @@ def _panels(title: str, runs: list[Run]) -> list[Panel]:
             axis_over("|s|" if has_mixture else "s", sizes, log=True, pad=0),
             sizes,
             "share of loci beyond",
-            lambda f: 1 - f.cdf(sizes) + f.cdf(-sizes),
+            lambda f: _beyond(f, sizes),
         ),
     ]
     return [replace(panel, title=title) for panel in panels]
 
 
-def _dfes(run: Run, draws: Mapping[str, NDArray]) -> list[Prior]:
-    """The DFE at evenly spaced draws of its parameters."""
+def _dfes(run: Run, draws: Mapping[str, NDArray]) -> Prior:
+    """The DFE, with a row for each of some evenly spaced draws of its parameters."""
     assumptions = run.loci.assumptions
-    fixed = {k: v for k, v in assumptions.priors.items() if "dfe_" in k and k not in draws}
-    free = {name: values.ravel() for name, values in draws.items() if "dfe_" in name}
-    total = max(map(len, free.values()), default=1)
-    return [
-        DFES[str(assumptions.dfe)](**fixed, **{name: values[i] for name, values in free.items()})
-        for i in np.linspace(0, total - 1, min(total, _DRAWS)).astype(int)
-    ]
+    values = {k: v for k, v in assumptions.priors.items() if "dfe_" in k}
+    for name in values:
+        own = np.ravel(draws.get(name, values[name]))
+        values[name] = own[np.linspace(0, len(own) - 1, min(len(own), _DRAWS)).astype(int), None]
+    return DFES[str(assumptions.dfe)](**values)
 
 
-def _reach(dfes: list[Prior]) -> float:
+def _beyond(dfes: Prior, sizes: NDArray) -> NDArray:
+    return 1 - dfes.cdf(sizes) + dfes.cdf(-sizes)
+
+
+def _reach(dfes: Prior) -> float:
     """The size of effect that few loci exceed, apart from those that are as good as neutral."""
     sizes = np.geomspace(NEUTRAL_WIDTH, 1, 60)
-    beyond = np.mean([1 - f.cdf(sizes) + f.cdf(-sizes) for f in dfes[::10]], axis=0)
+    beyond = _beyond(dfes, sizes).mean(axis=0)
     return float(sizes[max(int(np.argmax(beyond <= 0.04 * beyond[0])), 10)])
 
 
 def _panel(
-    drawn: list[tuple[Run, list[Prior], list[Prior]]],
+    drawn: list[tuple[Run, Prior, Prior]],
     x: Axis,
     at: NDArray,
     label: str,
@@ -88,16 +90,16 @@ def _panel(
     shared = len({repr(sorted(run.info["priors"].items())) for run, _, _ in drawn}) == 1
     for run, _, prior in drawn[:1] if shared else drawn:
         colour, name = (GREY, "prior") if shared else (run.colour, run.named("prior"))
-        name = run.named(name) if shared and run.group and not run.run.label else name
-        mean = np.mean([curve(f) for f in prior], axis=0)
-        marks.append(Line(at, mean, colour, dashed=True, label=name))
+        name = f"prior of {run.group}" if run.group and not run.run.label else name
+        marks.append(Line(at, curve(prior).mean(axis=0), colour, dashed=True, label=name))
     for run, posterior, _ in drawn:
-        curves = np.array([curve(f) for f in posterior])
+        curves = curve(posterior)
         lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
-        marks.append(Band(at, upper, run.colour, floor=lower))
+        marks.append(Band(at, upper, run.colour, floor=lower, alpha=min(0.22, 0.5 / len(drawn))))
         name = run.label or "posterior"
         marks.append(Line(at, curves.mean(axis=0), run.colour, size=2, label=name))
         tops.append(upper.max())
-    # A DFE of tiny effects would flatten the other one.
-    top = max(tops) if x.log else min(max(tops), 3 * min(tops))
+    # A DFE of tiny effects would flatten the others. The mixture has no such spike.
+    has_spike = not x.log and any(run.loci.assumptions.dfe == "gpd" for run, _, _ in drawn)
+    top = min(max(tops), 3 * min(tops)) if has_spike else max(tops)
     return Panel("", x, axis_over(label, [0, 1.04 * top], pad=0), marks)

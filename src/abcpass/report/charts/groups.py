@@ -27,7 +27,8 @@ def _dots(group: Group, x: NDArray, y: NDArray) -> list[Mark]:
     run, loci, known = group.run, group.loci, np.isfinite(x + y)
     kinds = (~loci.differs & ~loci.misfit, loci.differs & ~loci.misfit, loci.misfit)
     alike, differing, misfit = (Dots(x[known & k], y[known & k], run.colour) for k in kinds)
-    alike = replace(alike, colour=run.colour if run.label else GREY, size=3.5, alpha=0.5)
+    size = 5 if known.sum() <= 5 * FEW else 3
+    alike = replace(alike, colour=run.colour if run.label else GREY, size=size, alpha=0.45)
     misfit = replace(misfit, colour=run.colour if run.label else INK, shape="square")
     return [
         replace(alike, label=run.named("no clear difference")),
@@ -66,11 +67,9 @@ def against_reference(runs: list[Run]) -> Chart | None:
         panels.append(Panel(title, x, y, marks, _notes(groups)))
     caption = (
         "Each dot is a locus, at its posterior means. The model lets groups share a locus's s, so "
-        "loci without a sign of a difference lie close to the diagonal."
+        "loci with no sign of a difference lie on the diagonal."
     )
-    return Chart(
-        "One group's s against the reference's", caption + _caption(runs), panels, "square"
-    )
+    return Chart("One group's s against the reference's", caption, panels, "square")
 
 
 def differences(runs: list[Run]) -> Chart | None:

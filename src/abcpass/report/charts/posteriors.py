@@ -20,11 +20,19 @@ from abcpass.results.summaries import describe
 from abcpass.wrightfisher.model.notation import parse_prior
 
 _MOST_PANELS, _MOST_ELEMENTS, _MOST_STEPS = 24, 6, 60
-_MOST_OVERLAID, _MOST_TICKS = 4, 12
+_MOST_OVERLAID, _MOST_TICKS = 3, 12
 _MOST_PAIRS, _MOST_PAIRED, _DOTS = 6, 200, 400
 # The prior is shown this many posterior widths to either side, so the posterior keeps a shape.
 _REACH = 3
 _KOLMOGOROV_LIMIT = 2.0
+_MEANINGS = {
+    "dfe_selected": "the share of loci under selection",
+    "dfe_positive": "the share of those whose counted allele is favoured",
+    "log10_dfe_scale": "log10 of the scale of |s|",
+    "differing": "the share of loci whose s differs from the reference group's",
+    "pool_size": "the effective number of individuals in a sample",
+    "error_rate": "the chance that a read shows the wrong allele",
+}
 
 
 def posteriors(runs: list[Run]) -> Chart | None:
@@ -43,8 +51,10 @@ def posteriors(runs: list[Run]) -> Chart | None:
             panels += [_single(runs, row) for row in own]
     caption = (
         "Above each density: the median and the 95% interval. Where a posterior looks like its "
-        "prior, the data say little about that parameter."
+        "dashed prior, the data say little about that parameter."
     )
+    if runs[0].is_wrightfisher:
+        caption += "".join(f" {name} is {_MEANINGS[name]}." for name in rows if name in _MEANINGS)
     if len(rows) > _MOST_PANELS or len(panels) > _MOST_PANELS:
         caption += f" Only the first {_MOST_PANELS} are drawn."
     return Chart("Posterior against prior", caption, panels[:_MOST_PANELS]) if panels else None
@@ -74,6 +84,8 @@ def _known_prior(run: Run, row: str) -> Prior | None:
 def _bounds(run: Run, row: str, log: bool) -> tuple[float, float]:
     """The prior's range: as far as its draws reach, if it has no notation or no end."""
     seen = [run.draws[row].ravel(), run.prior_draws.get(row, np.empty(0)).ravel()]
+    if run.is_wrightfisher and row == "differing":
+        return 0, 1
     if prior := _known_prior(run, row):
         ends = prior.ppf([0.0, 1.0])
         seen.append(ends[np.isfinite(ends)])
@@ -118,7 +130,8 @@ def _single(runs: list[Run], row: str) -> Panel:
     marks: list[Mark] = []
     for run, curve in zip(runs[:1] if shared else runs, priors, strict=False):
         colour, label = (GREY, "prior") if shared else (run.colour, run.named("prior"))
-        marks.append(Line(*curve, colour, dashed=True, label=label))
+        is_of_group = run.group and not shared
+        marks.append(Line(*curve, colour, dashed=True, label="" if is_of_group else label))
     for run, curve in zip(runs, curves, strict=True):
         # Among groups, a colour stands for one of them.
         is_common = run.has_groups and not run.label

@@ -19,7 +19,8 @@ from abcpass.report.wording import estimate, short
 from abcpass.wrightfisher.diagnostics.predictive import posterior_batch
 from abcpass.wrightfisher.model.simulator import trajectories_for
 
-_MOST_LINES, _MOST_REPLICATES = 100, 6
+_MOST_LINES, _MOST_REPLICATES, _FEW_TREATMENTS = 100, 6, 4
+_MANY_LINES = 20
 _TOP_LOCI, _TOP_MISFITS, _SIMULATIONS = 12, 4, 512
 
 
@@ -63,20 +64,18 @@ def _epochs(runs: list[Run], y: Axis) -> list[Mark]:
     return [uprights(np.unique(np.concatenate(changes)), y, "change of epoch")] if changes else []
 
 
-def _replicates(run: Run) -> dict[int, str]:
-    """The titles of the replicates to draw, by their number: as many of each treatment."""
+def _replicates(run: Run) -> list[dict[int, str]]:
+    """For each treatment, the titles of the replicates to draw, by their number."""
     data, groups = run.loci.experiment, run.loci.assumptions.groups
     firsts = data.replicate_bounds()[:-1]
     treatments = np.array(groups.treatments if groups else [0] * len(firsts))
-    each = max(_MOST_REPLICATES // (treatments.max() + 1), 1)
-    titles = {}
-    for treatment in np.unique(treatments):
-        for number in np.flatnonzero(treatments == treatment)[:each]:
-            name = f"replicate {short(data.replicates[firsts[number]])}" * (len(firsts) > 1)
-            if treatments.any() and data.groups is not None:
-                name = f"{short(data.groups[firsts[number]])}, {name}"
-            titles[int(number)] = name
-    return titles
+    titles = [f"replicate {short(name)}" * (len(firsts) > 1) for name in data.replicates[firsts]]
+    each = _MOST_REPLICATES
+    if treatments.any() and data.groups is not None:
+        titles = [f"{short(g)}, {t}" for g, t in zip(data.groups[firsts], titles, strict=True)]
+        each = each // 2 if treatments.max() < _FEW_TREATMENTS else 1
+    numbers = (np.flatnonzero(treatments == own)[:each] for own in np.unique(treatments))
+    return [{int(number): titles[number] for number in own} for own in numbers]
 
 
 def _standing_out(loci: Loci) -> NDArray:
@@ -92,10 +91,13 @@ def trajectories(runs: list[Run]) -> Chart | None:
     leading = [run.loci.names[rows] for run, rows in zip(runs, ranked, strict=True)]
     colours = dict(zip(_in_turn(leading, len(SERIES)), SERIES, strict=False))
     caption = "Frequencies as observed."
-    caption += " The clearest significant loci are in colour." if colours else ""
     if any(group.loci.differs.any() for run in runs for group in run.groups):
-        caption += " Those that differ most clearly between groups come first."
+        caption += " The loci that differ most clearly between groups are in colour."
+    elif colours:
+        caption += " The clearest significant loci are in colour."
+    caption += " A locus is significant if it is so in any group." * any(r.has_groups for r in runs)
     panels, is_cut, lacks_some = [], False, False
+    widths: set[int] = set()
     for run, significant in zip(runs, ranked, strict=True):
         loci, bounds = run.loci, run.loci.experiment.replicate_bounds()
         is_named = np.isin(significant, run.units.index.get_indexer(list(colours)))
@@ -109,21 +111,27 @@ def trajectories(runs: list[Run]) -> Chart | None:
         for row in significant[is_named]:
             name = str(loci.names[row])
             kinds.append((np.array([row]), colours[name], 2.2, _title(name)))
-        titles = _replicates(run)
+        treatments = _replicates(run)
+        titles = {number: title for own in treatments for number, title in own.items()}
+        # A row of panels for each treatment, if they are alike.
+        widths |= {len(own) * (len(treatments) > 1) for own in treatments}
         lacks_some |= len(titles) < len(bounds) - 1
         for number, title in titles.items():
             marks: list[Mark] = []
             for rows, colour, size, label in kinds:
                 some = rows[:: max(-(-len(rows) // _MOST_LINES), 1)]
                 lines = strands(*_observed(loci, some, slice(*bounds[number : number + 2])))
-                marks.append(Line(*lines, colour, size=size, label=label))
+                # Many grey lines would hide the few in colour.
+                alpha = 0.55 if colours and len(some) > _MANY_LINES else 1
+                marks.append(Line(*lines, colour, size=size, alpha=alpha, label=label))
             y = _frequencies(marks)
             panels.append(Panel(run.named(title), _generations(runs), y, marks + _epochs([run], y)))
     if is_cut:
         caption += f" Of each grey kind, at most {_MOST_LINES} evenly spaced loci are drawn."
     if lacks_some:
         caption += " Only the first replicates are drawn."
-    return Chart("Trajectories", caption, panels, "wide" if len(panels) == 1 else "plain")
+    columns = min(widths) if len(widths) == 1 and min(widths) > 1 else 0
+    return Chart("Trajectories", caption, panels, "wide" if len(panels) == 1 else "plain", columns)
 
 
 def top_loci(runs: list[Run]) -> list[str]:
@@ -171,14 +179,17 @@ def predictive(runs: list[Run], names: Sequence[str] | None = None) -> Chart | N
         "inside, since the check of fit looks at the steps between samples."
     )
     if any(run.groups for run in runs):
-        caption = f"Loci that differ between groups come first. {caption}"
+        caption = caption.replace("The clearest loci", "The clearest loci, those that differ first")
     return Chart("Data against the model", caption, panels, "small") if panels else None
 
 
 def _s_at(part: Run, row: int) -> str:
-    figures = (part.units[f"s_{key}"].iloc[row] for key in ("median", "lower", "upper"))
-    text = f"s = {estimate(*figures)}" if part.loci.estimated[row] else "no reads"
-    return f"{short(part.group, 16)}: {text}" if part.group else text
+    figures = [part.units[f"s_{key}"].iloc[row] for key in ("median", "lower", "upper")]
+    if not part.group:
+        return f"s = {estimate(*figures)}"
+    # The intervals of many groups would not fit, and are in the table.
+    text = ("s = {:z.3f}" + " ({:z.3f} to {:z.3f})" * (len(part.run.groups) == 2)).format(*figures)
+    return f"{short(part.group, 16)}: {text if part.loci.estimated[row] else 'no reads'}"
 
 
 def _bands(loci: Loci, rows: NDArray) -> NDArray:

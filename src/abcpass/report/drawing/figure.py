@@ -29,7 +29,7 @@ def draw(chart: Chart, caveat: str = "") -> Figure:
     most, width, height = _LAYOUTS[chart.layout]
     longest = max(len(line) for panel in chart.panels for line in (panel.title, *panel.notes))
     width = max(width, _inches(longest))
-    rows = -(-len(chart.panels) // most)
+    rows = -(-len(chart.panels) // (chart.columns or most))
     columns = -(-len(chart.panels) // rows)
     size = (max(columns * width, 4.2), rows * height + 0.4)
     figure = Figure(size, dpi=150, layout="constrained")

@@ -63,6 +63,8 @@ class Chart:
     caption: str
     panels: list[Panel]
     layout: Literal["plain", "wide", "strips", "square", "small"] = "plain"
+    #: The most panels in a row, where rows have a meaning.
+    columns: int = 0
 
     @property
     def legend(self) -> list[Mark]:

@@ -29,12 +29,10 @@ def path_of(mark: Mark, panel: Panel) -> str:
             cells = whole // _CELL
             whole = whole[np.unique(cells[:, 0] * 2**20 + cells[:, 1], return_index=True)[1]]
         # A dot is the cap of a very short line, and so stays round when the square is stretched.
-        return "".join(f"M{x} {y}h.1" for x, y in whole.tolist())
+        return "M%d %dh.1" * len(whole) % tuple(whole.ravel().tolist())
     begins = ~np.append(False, known[:-1])[known]
-    return "".join(
-        f"{'M' if first else ' '}{x} {y}"
-        for first, (x, y) in zip(begins.tolist(), whole.tolist(), strict=True)
-    )
+    pattern = "".join(["M%d %d" if first else " %d %d" for first in begins.tolist()])
+    return pattern % tuple(whole.ravel().tolist())
 
 
 def kind_of(mark: Mark) -> str:

@@ -3,42 +3,89 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from abcpass._text import counted, visible
 from abcpass.report.loci import Loci
 from abcpass.report.page import linked
+from abcpass.report.page.tables import Table, estimates
 from abcpass.report.runs import Run
 from abcpass.report.wording import distinct, number, short
+from abcpass.wrightfisher.model.priors import extremes
 
 #: A name, a value and a remark.
 Headline = tuple[str, str, str]
 
 _MOST_SIZES = 12
-_NOISE = {"pool_size": "Effective pool size", "error_rate": "Error rate"}
+# The title, the end of the prior that means no noise, and the word for the other end.
+_NOISE = {"pool_size": ("Effective pool size", 1, "over"), "error_rate": ("Error rate", 0, "under")}
 
 
 def headlines(run: Run) -> list[list[Headline]]:
-    """In rows. With groups, the first says where selection differs."""
+    """In rows. What belongs to one group is in `group_table` instead."""
     if run.is_linked and run.info["warmup_finished"]:
         return [linked.headlines(run)]
     if not (run.is_wrightfisher and run.info["warmup_finished"]):
         return []
-    about, sizes = run.info["wrightfisher"], _sizes(run)
+    about, loci = run.info["wrightfisher"], run.loci
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in about["left_out"].items())
     left_out = f"left out: {reasons}" if reasons else "none left out"
-    used = ("Loci used", f"{about['loci']['used']:,}", left_out)
-    noise = [_estimate(run, title, row) for row, title in _NOISE.items() if row in run.draws]
-    significant = [_significant(part) for part in run.parts]
-    if run.groups:
-        return [_differing(run), sizes, significant, [used, *noise]]
-    if len(sizes) > 1:
-        return [sizes, [*significant, used, *noise]]
-    return [[*sizes, *significant, used, *noise]]
+    rest = [("Loci used", f"{about['loci']['used']:,}", left_out), *_noise(run)]
+    if not run.groups:
+        remark = loci.criterion + _misfits(loci, loci.significant)
+        rest.insert(0, ("Significant loci", f"{loci.significant.sum():,}", remark))
+    sizes = [] if "ne" in run.parts[0].draws and run.groups else _sizes(run)
+    return [sizes, rest] if len(sizes) > 1 else [sizes + rest]
+
+
+def answer(run: Run) -> str:
+    """Where selection differs, in a sentence. It is empty without groups."""
+    if not (run.groups and run.info["warmup_finished"]):
+        return ""
+    differs, names = np.any([g.loci.differs for g in run.groups], 0), [g.group for g in run.groups]
+    reference = run.groups[0].reference.group
+    names.remove(reference)
+    pair = f"between {reference} and {names[0] if len(names) == 1 else 'another group'}"
+    rate = f"at a false discovery rate of {run.loci.fdr:g}" + " for each group" * (len(names) > 1)
+    if not differs.any():
+        return f"No locus is found to differ in s {pair}, {rate}."
+    loci = counted(int(differs.sum()), "locus", "loci")
+    return f"Selection differs {pair} at {loci}, {rate}{_misfits(run.loci, differs)}."
+
+
+def group_table(run: Run) -> Table:
+    groups = run.groups
+    columns = {"group": [visible(group.loci.name) for group in groups]}
+    if "ne" in groups[0].draws:
+        sizes = pd.DataFrame([group.parameters.loc["ne"] for group in groups])
+        columns |= estimates("ne", "95% interval", sizes)
+    selected = "selected loci" if run.loci.assumptions.dfe == "mixture" else "significant loci"
+    columns[selected] = [f"{group.loci.significant.sum():,}" for group in groups]
+    columns["loci that differ"] = [
+        f"{group.loci.differs.sum():,}" if group.contrast else "reference" for group in groups
+    ]
+    return Table(columns, {"group"})
 
 
 def _estimate(run: Run, title: str, row: str) -> Headline:
     median, *ends = distinct(*run.parameters.loc[row, ["median", "lower", "upper"]])
     return title, median, "95% interval {} to {}".format(*ends)
+
+
+def _noise(run: Run) -> list[Headline]:
+    """An interval that runs up to no noise at all has only one end that the data set."""
+    found = []
+    for row, (title, none, side) in _NOISE.items():
+        if row in run.draws:
+            ends = run.parameters.loc[row, ["lower", "upper"]].to_numpy(float)
+            bound = extremes(run.loci.assumptions.priors[row])[none]
+            if abs(np.log(ends[none] / bound)) < np.log(2):
+                value = f"{side} {float(f'{ends[1 - none]:.2g}'):,g}"
+                found.append((title, value, "no sign of such noise"))
+            else:
+                found.append(_estimate(run, title, row))
+    return found
 
 
 def _sizes(run: Run) -> list[Headline]:
@@ -53,21 +100,6 @@ def _sizes(run: Run) -> list[Headline]:
     return [_estimate(run, *own) for own in zip(names, rows, strict=True)]
 
 
-def _significant(part: Run) -> Headline:
-    title = "Significant loci" + f" in {part.group}" * bool(part.group)
-    return _count(title, part.loci, part.loci.significant, part.loci.criterion)
-
-
-def _differing(run: Run) -> list[Headline]:
-    remark = f"at a false discovery rate of {run.loci.fdr:g}"
-    return [
-        _count(f"Loci where s differs: {group.contrast}", group.loci, group.loci.differs, remark)
-        for group in run.groups
-        if group.contrast
-    ]
-
-
-def _count(title: str, loci: Loci, marked: NDArray[np.bool_], remark: str) -> Headline:
-    if doubtful := int((marked & loci.misfit).sum()):
-        remark += f"; {doubtful:,} of them misfit"
-    return title, f"{marked.sum():,}", remark
+def _misfits(loci: Loci, marked: NDArray[np.bool_]) -> str:
+    doubtful = int((marked & loci.misfit).sum())
+    return f"; {doubtful:,} of them misfit" if doubtful else ""

@@ -5,30 +5,34 @@ from __future__ import annotations
 import re
 
 from abcpass._text import counted, visible
-from abcpass.report.page import linked
+from abcpass.report.page import assumed, linked
 from abcpass.report.runs import Run
 from abcpass.report.wording import number
 
-CITATION = (
+_CITATION = (
     "Kousathanas A, Leuenberger C, Helfer J, Quinodoz M, Foll M, Wegmann D (2016). "
     "Likelihood-free inference in high-dimensional models. Genetics 203:893\N{EN DASH}904. "
     "doi:10.1534/genetics.116.187567"
+)
+_OF_CORRECTIONS = (
+    "Gourieroux C, Monfort A, Renault E (1993). Indirect inference. Journal of Applied "
+    "Econometrics 8:S85\N{EN DASH}S118.",
+    "McCullagh P, Tibshirani R (1990). A simple method for the adjustment of profile likelihoods. "
+    "Journal of the Royal Statistical Society B 52:325\N{EN DASH}344.",
 )
 
 _PASS = (
     "approximate Bayesian computation with parameter-specific statistics (ABC-PaSS; Kousathanas "
     "et al. 2016)"
 )
+_FITTED = f"{_PASS}, with statistics and tolerances fitted to the data in a warm-up"
 _METHODS = {
-    "default": f"{_PASS}, with statistics and tolerances fitted to the data in a warm-up",
+    "default": _FITTED,
+    "simulation": _FITTED,
     "pass": _PASS,
     "paper": f"{_PASS}, with that paper's Fs\N{PRIME} statistics and calibration",
     "mcmc": "ABC-MCMC on all statistics at once (see Kousathanas et al. 2016)",
     "rejection": "rejection ABC (see Kousathanas et al. 2016)",
-}
-_DFES = {
-    "gpd": "a generalised Pareto distribution truncated to [0, 1]",
-    "mixture": "a mixture of neutral and selected loci",
 }
 _MOST_PRIORS, _LONGEST_PRIOR = 12, 120
 
@@ -47,15 +51,60 @@ def sharding(run: Run) -> str:
     )
 
 
-def paragraph(run: Run) -> str:
-    info = run.info
-    method = _METHODS.get(info["method"], info["method"])
-    sentences = [
-        *(_model(run) if run.is_wrightfisher else []),
+def citations(runs: list[Run]) -> list[str]:
+    return sorted([_CITATION, *_OF_CORRECTIONS * any(run.has_surrogate for run in runs)])
+
+
+def paragraphs(run: Run) -> list[str]:
+    """With the numerical likelihood there is more to say: the model, its priors and the method."""
+    model = [
+        *(assumed.model_sentences(run) if run.is_wrightfisher else []),
         *(linked.model_sentences(run) if run.is_linked else []),
-        f"The posterior was sampled with abcpass {info['versions']['abcpass']} by {method}.",
-        f"The priors were: {_priors(run)}.",
     ]
+    priors = f"The priors were: {_priors(run)}."
+    if run.has_surrogate:
+        method = [*_with_surrogate(run), *_ending(run), *assumed.calls(run)]
+        return [" ".join(model), priors, " ".join(method)]
+    info = run.info
+    how = _METHODS.get(info["method"], info["method"])
+    sampled = f"The posterior was sampled with abcpass {info['versions']['abcpass']} by {how}."
+    return [" ".join([*model, sampled, priors, *_effort(run), *_ending(run)])]
+
+
+def _with_surrogate(run: Run) -> list[str]:
+    info, counts = run.info, run.info["wrightfisher"]["loci"]
+    sentences = [
+        f"The posterior was sampled with abcpass {info['versions']['abcpass']}, which builds on "
+        "ABC-PaSS (Kousathanas et al. 2016).",
+        "Each locus's likelihood was computed numerically, by the forward algorithm on a grid of "
+        "allele frequencies.",
+    ]
+    if not info["warmup_finished"]:
+        return sentences
+    sentences.append(
+        f"Its bias and spread were measured on {counted(info['simulations'], 'simulation')} of "
+        "single loci from the Wright-Fisher model itself, and corrected where they exceeded "
+        "Monte Carlo error (Gourieroux et al. 1993; McCullagh and Tibshirani 1990)."
+    )
+    if not info["checks"].get("surrogate", True):
+        sentences.append("The errors were too large to correct, so the run failed this check.")
+    drawn = "every locus's s"
+    if run.draws:
+        drawn = "the global parameters, with s integrated out, and then every locus's s"
+    sentences.append(
+        f"In {counted(info['chains'], 'chain')}, each of {counted(info['sweeps'], 'sweep')} drew "
+        f"{drawn}."
+    )
+    if counts["joint"] < counts["used"]:
+        sentences.append(
+            f"The global parameters came from {counts['joint']:,} loci chosen at random, and the "
+            "other loci were sampled given those draws."
+        )
+    return sentences
+
+
+def _effort(run: Run) -> list[str]:
+    info, sentences = run.info, []
     simulations = counted(info["simulations"], "simulation")
     if len(run.units):
         simulations += f" of single {run.unit_words[1]}"
@@ -72,23 +121,27 @@ def paragraph(run: Run) -> str:
         )
     if info.get("emulated"):
         sentences.append(f"The draws are from a density fitted to {simulations}, not from chains.")
-    elif not info["warmup_finished"]:
+    return sentences
+
+
+def _ending(run: Run) -> list[str]:
+    info, sentences = run.info, []
+    if not (info["warmup_finished"] or info.get("emulated")):
         sentences.append("The run ended during warm-up.")
-    elif not run.result.converged:
+    elif not (run.result.converged or info.get("emulated")):
         sentences.append("The run did not converge.")
     sentences.append("Estimates are posterior medians with central 95% intervals.")
-    sentences += info.get("linked", {}).get("limits", [])
-    return " ".join(sentences)
+    return sentences + info.get("linked", {}).get("limits", [])
 
 
 def _priors(run: Run) -> str:
-    priors = dict(run.info["priors"])
-    if run.is_wrightfisher:
-        assumptions = run.loci.assumptions
-        priors |= {"s": _DFES[assumptions.dfe]} if assumptions.dfe else {}
-        if assumptions.population.ploidy == 1:
-            del priors["h"]
-    listed = [f"{name} {_prior(text)}" for name, text in list(priors.items())[:_MOST_PRIORS]]
+    priors = assumed.priors(run) if run.is_wrightfisher else run.info["priors"]
+    listed = [
+        f"{name}, {words}"
+        if (words := run.has_surrogate and assumed.in_words(text))
+        else f"{name} {_prior(text)}"
+        for name, text in list(priors.items())[:_MOST_PRIORS]
+    ]
     more = [f"and {len(priors) - _MOST_PRIORS} more"] if len(priors) > _MOST_PRIORS else []
     return "; ".join(listed + more)
 
@@ -102,45 +155,12 @@ def _prior(text: str) -> str:
     return f"~ {text[:_LONGEST_PRIOR]}" + "…" * (len(text) > _LONGEST_PRIOR)
 
 
-def _model(run: Run) -> list[str]:
-    data, assumptions = run.loci.experiment, run.loci.assumptions
-    population, rule = assumptions.population, assumptions.rule
-    used = counted(run.info["wrightfisher"]["loci"]["used"], "locus", "loci")
-    replicates = counted(len(data.replicate_bounds()) - 1, "replicate")
-    sentences = [
-        f"Allele counts at {used} ({replicates}, {len(data.generations):,} samples from generation "
-        f"{data.generations.min()} to {data.generations.max()}) were described by a "
-        f"{'haploid' if population.ploidy == 1 else 'diploid'} Wright-Fisher model with "
-        "independent loci and a constant selection coefficient s at each; ne counts individuals.",
-        f"A trajectory began at its first sample with a minor frequency of {rule.min_freq:g} or "
-        "more"
-        + (f", which a locus had to reach {rule.min_times} times." if rule.min_times > 1 else "."),
-    ]
-    extras = []
-    if data.pool_sizes is not None or population.pool_size:
-        size = "" if data.pool_sizes is not None else f" of {population.pool_size:,} individuals"
-        extras.append(f"sequencing of pools{size}")
-    if population.error_rate:
-        extras.append(f"a read error rate of {population.error_rate:g}")
-    if population.x_linked:
-        names = ", ".join(population.x_linked)
-        extras.append(f"{population.x_copies:g} times as many gene copies on {names}")
-    if population.bottleneck:
-        extras.append(
-            "a {1:g}-fold bottleneck every {0} generations".format(*population.bottleneck)
-        )
-    if population.sizes:
-        extras.append("given changes of size")
-    if population.bottleneck or population.sizes:
-        extras[-1] += ", with ne as the harmonic mean"
-    return sentences + ([f"The model allowed for {'; '.join(extras)}."] if extras else [])
-
-
 def provenance(run: Run) -> dict[str, str]:
     info = run.info
     about = info.get("wrightfisher", info.get("linked", {}))
     found = {
         "Command": info.get("command", "none: the run was made from Python"),
+        "Model": about.get("model", ""),
         "Seed": info["seed"],
         "Options": ", ".join(f"{k}={v!r}" for k, v in info.get("options", {}).items() if v),
         "Data": about.get("source", ""),

@@ -219,7 +219,8 @@ def _locus_columns(run: Run) -> Columns:
     columns |= estimates("s", "95% interval", table, "s_", 3)
     columns["ne·s"] = numerals(loci.scaled["median"][rows], 1)
     columns["P(s > 0)"] = numerals(table["p_positive"], 3)
-    columns[f"P(ne·s > {STRONG})"] = numerals(table["p_strong"], 3)
+    if not (run.group and "q_value" in table):
+        columns[f"P(ne·s > {STRONG})"] = numerals(table["p_strong"], 3)
     if loci.may_be_negative and "q_value" not in table:
         columns[f"P(ne·s < -{STRONG})"] = numerals(loci.scaled["p_against"][rows], 3)
     for name, heading in (("p_selected", "P(selected)"), ("q_value", "q"), ("p_fit", "p of fit")):

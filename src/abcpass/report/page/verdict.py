@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -52,7 +53,8 @@ def verdict_on(run: Run) -> Verdict:
         state, headline = "unknown", "The run converged. Whether the model fits is yours to check."
     else:
         state, headline = "good", "The run converged, and the model fits the data."
-    return Verdict(state, headline, [convergence, *_approximation(run), fit], run.result.warnings)
+    findings = [convergence, *_approximation(run), *_surrogate(run), fit]
+    return Verdict(state, headline, findings, run.result.warnings)
 
 
 def _approximation(run: Run) -> list[Finding]:
@@ -67,9 +69,27 @@ def _approximation(run: Run) -> list[Finding]:
     return [Finding("bad", "Approximation not confirmed", facts, "See the warnings.")]
 
 
+def _surrogate(run: Run) -> list[Finding]:
+    passed = run.info.get("checks", {}).get("surrogate")
+    if passed is None:
+        return []
+    simulations = f"{counted(run.info['simulations'], 'simulation')} of the model"
+    advice = "Do not rely on figures flagged approximate."
+    if not passed:
+        facts = f"It is further from {simulations} than they can correct."
+        title = "The numerical likelihood failed its check"
+        return [Finding("bad", title, facts, f"{advice} See the warnings.")]
+    facts = f"Any error that {simulations} found in it was small, and is corrected"
+    if leaning := _flagged(run, "approximate"):
+        title = f"The numerical likelihood holds, apart from {counted(leaning, *run.unit_words)}"
+        return [Finding("caution", title, f"{facts} at the other loci.", advice)]
+    return [Finding("good", "The numerical likelihood passed its check", f"{facts}.")]
+
+
 def _flagged(run: Run, words: str) -> int:
     tables = (run.parameters.loc[list(run.draws)], run.units)
-    return sum(int(table["flags"].str.contains(words).sum()) for table in tables if len(table))
+    counts = (table["flags"].value_counts() for table in tables if len(table))
+    return sum(n for own in counts for flags, n in own.items() if re.search(words, str(flags)))
 
 
 def _mixing(run: Run) -> str:
@@ -125,7 +145,7 @@ def _fit(run: Run) -> Finding:
         if any(warning.startswith("The model does not fit") for warning in run.result.warnings):
             facts, advice = "It cannot produce the observation.", "Check the model and the priors."
             return Finding("bad", "The model does not fit", facts, advice)
-        if _flagged(run, "approximate"):
+        if not run.has_surrogate and _flagged(run, "approximate"):
             facts = "The model seldom comes near the observation."
             return Finding("caution", "The model may not fit", facts, advice)
         if run.is_linked:
@@ -140,7 +160,7 @@ def _fit(run: Run) -> Finding:
     share = f"{checks['misfits']:,} of {tested}"
     if not checks["fits"]:
         advice = "Do not rely on loci flagged misfit, and look at their data below."
-        facts = f"At {share}, no constant s describes the data."
+        facts = f"At {share}, no constant s{' in each group' * run.has_groups} describes the data."
         return Finding("bad", "The model does not fit", facts, advice)
     facts = f"All {tested} pass" if checks["tested"] > 1 else "The locus passes"
     facts += " the predictive check."
@@ -155,10 +175,10 @@ def _fit(run: Run) -> Finding:
     facts += " Neighbours show no sign of linkage." if linkage else " Linkage was not checked."
     if not run.result.converged:
         return Finding("unknown", "No sign of misfit so far", facts)
-    if _flagged(run, "approximate"):
+    if not run.has_surrogate and _flagged(run, "approximate"):
         facts += " But the model seldom comes near some of the data."
         return Finding("caution", "The model may not fit", facts)
-    if "ne" in run.draws and checks["tested"] < _FEW_LOCI:
+    if "ne" in run.result.posterior and checks["tested"] < _FEW_LOCI:
         facts += " But among so few loci, misfits can hide by pulling ne down."
         return Finding("unknown", "No sign of misfit", facts, "Fix ne if you know it.")
     return Finding("good", "The model fits", facts)

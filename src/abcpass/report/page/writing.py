@@ -14,8 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from abcpass._text import visible
 from abcpass.report.drawing import svg
 from abcpass.report.figures import CHARTS
-from abcpass.report.page import linked, methods, tables
-from abcpass.report.page.headlines import headlines
+from abcpass.report.page import headlines, linked, methods, tables
 from abcpass.report.page.verdict import verdict_on
 from abcpass.report.runs import Results, as_runs
 from abcpass.results.files import replacing
@@ -32,10 +31,14 @@ def write_html(results: Results, path: str | os.PathLike[str]) -> None:
         Where to write. A file that is there is replaced.
     """
     runs = as_runs(results)
+    charts = {name: build(runs) for name, build in CHARTS.items() if name != "statistics"}
+    # With the numerical likelihood no statistic decides on a proposal.
+    simulated = [run for run in runs if not run.has_surrogate]
+    charts["statistics"] = CHARTS["statistics"](simulated) if simulated else None
     page = _template().render(
         runs=runs,
         verdicts=[verdict_on(run) for run in runs],
-        charts={name: build(runs) for name, build in CHARTS.items()},
+        charts=charts,
         parameters=tables.parameter_table(runs),
         acceptance=tables.acceptance_table(runs),
         contrasts=tables.contrast_table(runs),
