@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
+
+# Finding them takes longer than multiplying a few rows.
+_pairs = cache(np.triu_indices)
 
 
 def boost(statistics: NDArray) -> NDArray:
@@ -19,5 +24,5 @@ def boost(statistics: NDArray) -> NDArray:
     ndarray
         Those columns, then the k (k + 1) / 2 products.
     """
-    first, second = np.triu_indices(statistics.shape[1])
+    first, second = _pairs(statistics.shape[1])
     return np.hstack([statistics, statistics[:, first] * statistics[:, second]])
