@@ -36,6 +36,22 @@ def test_units_that_say_much_need_no_second_update():
     assert "noncentred_tries" not in result.groups["tallies"]
 
 
+@pytest.mark.parametrize(
+    ("draw", "is_sufficient"),
+    [
+        (lambda x, rng: rng.poisson(3 * np.exp(x)), True),
+        (lambda x, rng: 3 + x + rng.standard_t(3, len(x)), False),
+        (lambda x, rng: 2 + x + rng.exponential(1, len(x)), False),
+    ],
+    ids=["Poisson", "heavy tails", "skewed"],
+)
+def test_the_second_update_is_left_out_where_a_sum_of_scores_loses_information(draw, is_sufficient):
+    priors = {"sd": Uniform(0, 0.3), "x": lambda sd: Normal(0, sd)}
+    model = plated(priors, lambda p, rng: draw(p["x"], rng), 20, ["x"], statistics={"x": 0})
+    result = quietly(model, np.full(20, 3), chains=2, max_sweeps=4)
+    assert ("noncentred_tries" in result.groups["tallies"]) == is_sufficient
+
+
 def test_a_vector_in_each_unit_moves_along_its_own_directions(tmp_path):
     """A line through two points, whose intercept and slope correlate at ±0.99 by turns."""
     signs = np.resize([1, -1], 20)

@@ -33,6 +33,7 @@ from abcpass.sampling.updates.independence import Conditional, Effort, Independe
 from abcpass.sampling.updates.slice import SliceUpdate
 from abcpass.statistics.local import LocalModel, transposed
 from abcpass.statistics.scales import robust_size
+from abcpass.statistics.sufficiency import nonlinear_gain
 
 LABEL = "noncentred"
 
@@ -41,9 +42,12 @@ LABEL = "noncentred"
 _REACH = 0.7
 # The update is used if, at any of the states looked at, its conditional sd is this many times
 # the centred one's. Below that the centred update alone gives an effective draw in a few sweeps.
-_STATES, _LEAST_GAIN = 8, 1.2
+_STATES, _LEAST_RATIO = 8, 1.2
 # It is not used if a move by two sds, whose information is 4, has this much beside the direction.
 _MOST_MISSED = 0.25
+# Nor if curves of the units' scores add this share to their information. Student's t noise gives
+# 0.04 with 10 degrees of freedom and 0.5 with 3, where one outlier moved a posterior by 1.5 sd.
+_MOST_GAIN = 0.1
 _SLICE_DRAWS, _NOISE_REPEATS, _MOST_TRIES = 12, 12, 200
 
 
@@ -133,7 +137,7 @@ def _fit_response(
     """The movers are shifted towards draws from the prior, which keeps them possible."""
     problem, state = context.problem, plan.states[0]
     block = _movers(problem, plan.tuning)[index].block
-    count = 200 + 20 * block.dimension if plan.frozen else 32 + 8 * block.dimension
+    count = 200 + 20 * block.dimension if plan.tuning.measuring > 1 else 32 + 8 * block.dimension
     x = block.by_item(draws)
     anywhere = block.by_item(problem.draw_priors(count, context.rng))
     starts = x[context.rng.integers(len(x), size=count)]
@@ -145,10 +149,12 @@ def _fit_response(
     steps = steps.clip(*np.quantile(steps, [0.05, 0.95], axis=0))
     design = starts + steps * np.minimum(reach / np.maximum(robust_size(steps), 1e-300), 1)
     jobs = [(plan.tuning, index, state, part) for part in np.array_split(design, JOBS)]
-    local = LocalModel.fit(np.concatenate(context.run(_simulate_pairs, jobs), axis=1), design)
-    local = local.pooled(np.arange(block.dimension))
+    pairs = np.concatenate(context.run(_simulate_pairs, jobs), axis=1)
+    local = LocalModel.fit(pairs, design).pooled(np.arange(block.dimension))
     weights = local.combinations()
-    return LinearResponse(weights, transposed(local.slopes) @ weights)
+    scores = np.einsum("nig,igc->nic", np.concatenate(pairs), weights)
+    gain = nonlinear_gain(scores, np.concatenate([design, design]))
+    return LinearResponse(weights, transposed(local.slopes) @ weights, gain)
 
 
 def _simulate_pairs(
@@ -177,14 +183,14 @@ def _judge(
     assert tuning.interweaving is not None
     score, own = _scores(problem, tuning)[label], tuning.interweaving.lines[label]
     block, place = score.block, score.place
-    if not score.low < score.high:
+    if not score.low < score.high or max(part.gain for _, part in score.parts) > _MOST_GAIN:
         return None
     sds, missed = np.array([_conditional(score, state) for state in states]).T
     centred, update = [], SliceUpdate(problem, block.names[0])
     for state in states:
         chain = [state := update(state, rng, meter)[0] for _ in range(_SLICE_DRAWS)]
         centred.append(block.flatten(stack(chain))[:, place].std(ddof=1))
-    if not (sds >= _LEAST_GAIN * np.array(centred)).any() or np.median(missed) > _MOST_MISSED:
+    if not (sds >= _LEAST_RATIO * np.array(centred)).any() or np.median(missed) > _MOST_MISSED:
         return None
 
     test, differences = AcceptanceTest(block, score, np.ones((1, 1)), np.ones(1)), []

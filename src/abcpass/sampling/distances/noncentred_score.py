@@ -44,6 +44,8 @@ class LinearResponse:
     #: Σ⁻¹C by (item, statistic, coordinate), and C'Σ⁻¹C by (item, coordinate, coordinate).
     weights: NDArray
     information: NDArray
+    #: As `nonlinear_gain` measures it. Unless it is near 0, the sum over units is not sufficient.
+    gain: float = 0.0
 
     def inner(self, first: NDArray, second: NDArray) -> float:
         """Of two moves by (item, coordinate), in the metric of the information."""
