@@ -28,8 +28,12 @@ def test_the_tutorial_runs_and_finds_the_selected_loci(tmp_path):
     truth = pd.read_csv(tmp_path / "flies.truth.tsv", sep="\t").query("s > 0")
     found = pd.read_csv(tmp_path / "flies/selected.tsv", sep="\t")
     right = found["locus"].isin(truth["locus"]).sum()
-    assert right >= 3 and len(found) - right <= 2
+    assert right >= 18 and len(found) - right <= 5
     assert (tmp_path / "flies/report_figures/genome.pdf").exists()
+    truth = pd.read_csv(tmp_path / "virus.truth.tsv", sep="\t")
+    differs = truth["s[drug]"] != truth["s[control]"]
+    listed = pd.read_csv(tmp_path / "virus/contrasts.tsv", sep="\t")["q_value"] <= 0.05
+    assert (listed & differs).sum() >= 4 and (listed & ~differs).sum() <= 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -21,7 +21,8 @@ def test_the_python_examples(capsys, monkeypatch):
     assert "mu: posteriors are too" in printed
 
 
-def test_the_commands_get_as_far_as_their_first_data_set(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [PAGE, "docs/groups.md"])
+def test_the_commands_get_as_far_as_their_first_data_set(page, tmp_path, monkeypatch):
     class Started(Exception):
         pass
 
@@ -31,7 +32,7 @@ def test_the_commands_get_as_far_as_their_first_data_set(tmp_path, monkeypatch):
     monkeypatch.setattr(checking, "run_trials", start)
     monkeypatch.chdir(tmp_path)
     Path("counts.tsv").write_text("locus generation count depth\na 0 10 100\na 9 30 100\n")
-    (block,) = blocks(PAGE, "sh")
+    (block,) = blocks(page, "sh")
     for line in block.replace("\\\n", "").splitlines():
         with pytest.raises(Started):
             main(shlex.split(line)[1:])

@@ -123,9 +123,9 @@ def _print_contrast(result: Result, group: str, rate: float, at_rate: str) -> No
     table = result.groups["contrasts"].sel(group=group).to_dataframe()
     listed = table[table["q_value"] <= rate]
     loci = _loci_that("differs", "differ", len(listed))
-    print(plain(f"{loci} between {group} and {reference} {at_rate}."), end=" ")
+    print(plain(f"{loci} between {group} and {reference} {at_rate}."))
     if listed.empty:
-        print("That does not show that none do: see the intervals in contrasts.tsv.", end="\n\n")
+        print("The intervals in contrasts.tsv show how large a difference may have been missed.\n")
         return
     print("The clearest in contrasts.tsv:")
     shown = listed.loc[_clearest(listed, "difference")]

@@ -15,6 +15,7 @@ from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.model.assumptions import Assumptions
 from abcpass.wrightfisher.model.dfe import NEUTRAL_WIDTH, TruncatedGPD
 from abcpass.wrightfisher.model.effects import GroupEffects
+from abcpass.wrightfisher.model.groups import Groups
 
 #: Two values of s differ if they are further apart than two neutral ones can be.
 LEAST_DIFFERENCE = 2 * NEUTRAL_WIDTH
@@ -27,13 +28,14 @@ _EDGES = np.concatenate([-_SIZES[::-1], [0], _SIZES])
 _IS_NEUTRAL = np.abs(_EDGES[1:] + _EDGES[:-1]) < 2 * NEUTRAL_WIDTH
 
 
-def group_columns(table: Arrays, shares: Arrays, s: NDArray, reference: int) -> Arrays:
+def group_columns(table: Arrays, shares: Arrays, s: NDArray, groups: Groups) -> Arrays:
     """The sampler's table with the reference's columns plain, and all groups' as "column@group".
 
     `shares` are further columns by (locus, group), and `s` the draws.
     """
     own: Arrays = {}
-    for group in range(s.shape[-1]):
+    reference = groups.reference
+    for group in range(len(groups)):
         columns = {f"s_{figure}": table[f"s[{group}]_{figure}"] for figure in FIGURES[:5]}
         columns |= {name: values[:, group] for name, values in shares.items()}
         if group == reference:
@@ -42,8 +44,43 @@ def group_columns(table: Arrays, shares: Arrays, s: NDArray, reference: int) -> 
             differences = s[..., group] - s[..., reference]
             columns |= {f"difference_{k}": v for k, v in describe(differences).items()}
             columns["p_differs"] = (np.abs(differences) > LEAST_DIFFERENCE).mean(axis=(0, 1))
+            if len(steps := groups.steps_to(group)) > 1:
+                changes = s[..., steps] - s[..., [groups.parents[step] for step in steps]]
+                columns |= _of_several_changes(differences, changes)
         own |= {f"{name}@{group}": values for name, values in columns.items()}
     return own | {name: values for name, values in table.items() if not name.startswith("s[")}
+
+
+def _of_several_changes(differences: NDArray, changes: NDArray) -> Arrays:
+    """The chance that a difference is made of several changes, and the evidence that they cancel.
+
+    That is Savage and Dickey's ratio: the difference's density at 0, over what unrelated changes of
+    these sizes would have there. Both are taken as normal.
+    """
+    several = (np.abs(changes) > LEAST_DIFFERENCE).sum(axis=-1) > 1
+    several &= np.abs(differences) > LEAST_DIFFERENCE
+    count = several.sum(axis=(0, 1))
+
+    def mean_of(values: NDArray) -> NDArray:
+        return (values * several).sum(axis=(0, 1)) / np.maximum(count, 1)
+
+    mean, unrelated = mean_of(differences), mean_of((changes**2).sum(axis=-1))
+    variance = mean_of((differences - mean) ** 2) + LEAST_DIFFERENCE**2
+    ratio = np.sqrt(unrelated / variance) * np.exp(-(mean**2) / variance / 2)
+    return {"p_several": several.mean(axis=(0, 1)), "cancelling": np.where(count < 10, 1, ratio)}
+
+
+def allowing_for_cancelling(p_differs: NDArray, p_several: NDArray, cancelling: NDArray) -> NDArray:
+    """`p_differs` if a learned share of the loci with several changes end where they began.
+
+    The prior draws each new s afresh. Without this, a locus whose s changes alike in two
+    treatments, or changes and changes back, would be sure to differ.
+    """
+    gains = np.nan_to_num(p_several * (cancelling - 1))
+    shares = np.linspace(0.01, 0.99, 50)
+    logs = np.array([np.log1p(share * gains).sum() for share in shares])
+    share = np.average(shares, weights=np.exp(logs - logs.max()))
+    return (p_differs - share * p_several) / (1 + share * gains)
 
 
 def unseen(experiment: Experiment, assumptions: Assumptions) -> NDArray[np.bool_]:

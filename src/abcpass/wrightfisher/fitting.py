@@ -70,7 +70,7 @@ def _locus_columns(
         shares["p_selected"] = np.abs(s) > NEUTRAL_WIDTH
     shares = {name: holds.mean(axis=(0, 1)) for name, holds in shares.items()}
     if assumptions.groups is not None and assumptions.compares:
-        table = group_columns(table, shares, s, assumptions.groups.reference)
+        table = group_columns(table, shares, s, assumptions.groups)
     else:
         table = table | {name: values[:, 0] for name, values in shares.items()}
     source = trajectories_for(experiment, assumptions.with_noise(draws))

@@ -100,6 +100,8 @@ def gather(sampled: Result, choice: Choice) -> Result:
     )
     groups["observed_data"] = _observed_data(experiment)
     groups |= {name: _labelled(groups[name], assumptions) for name in _DRAWS if name in groups}
+    if assumptions.compares:
+        groups["posterior"] = _with_differing(groups["posterior"], groups["contrasts"])
     groups["parameters"] = _parameters(sampled, groups)
     # The sampler's warnings name its own rows, such as "ne[0]".
     before, after = (_row_warnings(own, assumptions) for own in (sampled.groups, groups))
@@ -140,8 +142,11 @@ def _comparisons(table: Arrays, choice: Choice) -> dict[str, xr.Dataset]:
         variables = {name: (("locus", "group"), values) for name, values in columns.items()}
         return xr.Dataset(variables, {"locus": experiment.loci, "group": names[groups]})
 
-    every = np.arange(len(names))
-    others = every[every != reference]
+    every, others = np.arange(len(names)), np.array(assumptions.groups.others)
+    for group in others:
+        if f"p_several@{group}" in table:
+            own = (table[f"{name}@{group}"] for name in ("p_differs", "p_several", "cancelling"))
+            table[f"p_differs@{group}"] = comparison.allowing_for_cancelling(*own)
     effects = gathered((*comparison.EFFECT_COLUMNS, *selected), every, unseen)
     contrasts = gathered(comparison.CONTRAST_COLUMNS, others, unseen | unseen[:, [reference]])
     contrasts = {
@@ -183,15 +188,20 @@ def _labelled(draws: xr.Dataset, assumptions: Assumptions) -> xr.Dataset:
         dfes = comparison.dfes_by_group(assumptions, {str(k): v.values for k, v in draws.items()})
         draws = draws.assign({name: (("chain", "draw", "group"), v) for name, v in dfes.items()})
         draws = draws.assign_coords(group=np.array(groups.names, object))
-        if "s" in draws:
-            s, others = draws["s"].values, np.arange(len(groups)) != groups.reference
-            gaps = np.abs(s[..., others] - s[..., [groups.reference]])
-            shares = (gaps > comparison.LEAST_DIFFERENCE).sum(axis=2) / np.isfinite(gaps).sum(
-                axis=2
-            )
-            draws = draws.assign(differing=(("chain", "draw", "contrast"), shares))
-            draws = draws.assign_coords(contrast=draws["group"].values[others])
     return draws.assign(log10_ne=np.log10(draws["ne"])) if "ne" in draws else draws
+
+
+def _with_differing(posterior: xr.Dataset, contrasts: xr.Dataset) -> xr.Dataset:
+    """With the share that differ, of the loci that have a contrast. Each counts by `p_differs`."""
+    s, shares = posterior["s"], []
+    for group in contrasts["group"].values:
+        own = contrasts.sel(group=group, locus=s["locus"].values)
+        gaps = s.sel(group=group).values - s.sel(group=own["reference"].values[0]).values
+        differs, p_differs = np.abs(gaps) > comparison.LEAST_DIFFERENCE, own["p_differs"].values
+        weights = np.nan_to_num(p_differs) / np.maximum(differs.mean(axis=(0, 1)), 1e-9)
+        shares.append(np.einsum("cdl,l", differs, weights) / max(np.isfinite(p_differs).sum(), 1))
+    differing = ("chain", "draw", "contrast"), np.stack(shares, axis=-1)
+    return posterior.assign(differing=differing).assign_coords(contrast=contrasts["group"].values)
 
 
 def _parameters(sampled: Result, groups: dict[str, xr.Dataset]) -> xr.Dataset:

@@ -45,6 +45,14 @@ class Groups:
         """The group whose s each one may keep: the epoch before, or else the first group."""
         return tuple(group - 1 if group % self.epochs else 0 for group in range(len(self)))
 
+    def steps_to(self, group: int) -> list[int]:
+        """The groups whose changes from their parents lie between this one and the reference."""
+
+        def line(own: int) -> set[int]:
+            return {own} | line(self.parents[own]) if own else set()
+
+        return sorted(line(group) ^ line(self.reference))
+
     def epoch_of(self, generations: NDArray) -> NDArray[np.intp]:
         """The epoch of the step that follows each of these generations."""
         return np.searchsorted(np.array(self.changes, np.int64), generations, side="right")
