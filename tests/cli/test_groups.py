@@ -77,6 +77,8 @@ def test_a_stored_result_loads_whole(data, finished):
     for name in ("posterior", "effects", "contrasts", "units", "parameters", "observed_data"):
         assert stored.groups[name].equals(fresh.groups[name]), name
     assert stored.posterior["s"].dims == ("chain", "draw", "locus", "group")
+    mean = stored.posterior["s"].sel(locus="3", group="drug").values.mean()
+    assert stored.summary().loc["s[3,drug]", "mean"] == pytest.approx(mean, abs=1e-6)
 
 
 @pytest.fixture(scope="module")

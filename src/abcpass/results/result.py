@@ -90,6 +90,13 @@ class Result:
         # ESS and R-hat are the worst of a unit's parameters. Earlier releases have no tail ESS.
         shared = [key for key in (*FIGURES[5:], "flags", "ess_tail") if key in units]
         for name in self.info["per_unit"]:
+            if name == "s" and "effects" in self.groups:
+                table = self.groups["effects"].to_dataframe(["locus", "group"])
+                table = table.rename(columns={f"s_{figure}": figure for figure in FIGURES[:5]})
+                table = table[list(FIGURES[:5])].join(units[shared]).dropna(subset="mean")
+                table.index = pd.Index([f"s[{a},{b}]" for a, b in table.index], name="parameter")
+                tables.append(table)
+                continue
             for index in np.ndindex(self.posterior[name].shape[3:]):
                 place = ",".join(map(str, index))
                 element = f"{name}[{place}]" if index else name
