@@ -100,7 +100,9 @@ def run_abcpass(matrix, observed, budget, seed):
     simulator, sample = Simulator(matrix), abcpass.sample
     model = abcpass.Model(dict.fromkeys(simulator.names, abcpass.Uniform(-100, 100)), simulator)
     began = time.process_time()
-    result = sample(model, observed, seed=seed, threads=1, ess=100_000, max_simulations=budget)
+    # The default tolerance, given by hand, keeps an emulator from standing in for the chains.
+    options = {"ess": 100_000, "max_simulations": budget, "tolerance": 0.4}
+    result = sample(model, observed, seed=seed, threads=1, **options)
     figures = simulator.overhead(time.process_time() - began)
     figures["remark"] = "" if result.info["warmup_finished"] else "was still in warm-up"
     draws = np.stack([result.posterior[name].values for name in simulator.names], axis=-1)

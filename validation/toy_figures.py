@@ -104,8 +104,10 @@ def linear_model(size, iterations, seed):
                 for w in widths
             )
             found[method][tolerance] = min(glm_distance(r["theta"].values, *exact) for r in runs)
-    # As many simulations as a walk has iterations, warm-up included.
+    # As many simulations as a walk has iterations, warm-up included. The default tolerance, given
+    # by hand, keeps an emulator from standing in for the chains.
     budget = {"max_simulations": chains * size * iterations, "ess": 10 * iterations}
+    budget["tolerance"] = 0.4
     default = abcpass.sample(model, observed, chains=chains, seed=seed, threads=1, **budget)
     found["default"] = {None: glm_distance(default.posterior["theta"].values, *exact)}
     return found

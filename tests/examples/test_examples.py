@@ -72,7 +72,7 @@ def test_external_program():
     assert (rate.mean(), rate.std()) == pytest.approx((2, 20**0.5 / 10), abs=0.25)
 
 
-@pytest.mark.parametrize("page", ["own-simulator.md", "python.md"])
+@pytest.mark.parametrize("page", ["own-simulator.md", "python.md", "trust.md"])
 def test_python_in_the_docs(page, monkeypatch):
     """A page's blocks run in order. They are kept short, since only their form is at stake."""
     sample = abcpass.sample

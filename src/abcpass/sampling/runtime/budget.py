@@ -115,7 +115,7 @@ class BudgetWatch:
         is_refuted = verdict is not None and not verdict.sweeps and emulation.archive.round >= 0
         is_wanted = self._may_emulate and (is_refuted or not self._suffice(state, 1))
         if is_wanted and (emulator := _mended_by(state) or self._emulate()):
-            batch = emulation.draw(emulator.posterior(), max(_DRAWS, self._options.ess))
+            batch = emulation.draw(emulator.posterior(), _DRAWS)
             if count_of(batch) >= LEAST_DRAWS * self._options.chains:
                 return StandIn(self._as_chains(batch), "emulator")
         if length(state.draws) >= LEAST_DRAWS:
