@@ -1,7 +1,8 @@
 """Population sizes in three epochs, from a site frequency spectrum simulated with msprime.
 
-A simulation takes milliseconds, so the chains would need an hour. With a budget of a few thousand
-simulations, `sample` fits an emulator to them instead, and says so. The data are simulated.
+A simulation takes milliseconds, so the chains would need half an hour. With a budget of a few
+thousand simulations, `sample` fits an emulator to them instead, and says so. The data are
+simulated.
 """
 
 import msprime
