@@ -22,8 +22,9 @@ from abcpass.wrightfisher.model.trajectories import Batch, Trajectories
 #: loci can be (Meng 1994), and as a rule fewer than this share are.
 MISFIT_LEVEL = 0.01
 
-# Simulations so far after each round. A locus leaves once enough of them fit worse than it does.
-_ROUNDS, _ENOUGH_WORSE = (0, 32, 96, 288, 864, 2000), 12
+# Simulations so far after each round, and how many of them must fit worse than a locus for it to
+# leave. They are thus spent where a misfit is in doubt.
+_ROUNDS, _ENOUGH_WORSE = (0, 12, 36, 108, 324, 972, 2000), (1, 3, 5, 8, 12, 20)
 _MOST_ROWS, _MOST_CELLS = 2**14, 2**21
 _MOST_CUTS = 8
 
@@ -53,8 +54,9 @@ def p_fit(
     design, total = source.design, draws["s"].shape[0] * draws["s"].shape[1]
     worse, tried = np.zeros((2, len(design.counts)), int)
     rows = min(_MOST_ROWS, max(_MOST_CELLS // len(design.times), 1))
-    for done, goal in pairwise(_ROUNDS):
-        doubtful = np.flatnonzero(worse < _ENOUGH_WORSE)
+    doubtful = np.arange(len(worse))
+    for (done, goal), enough in zip(pairwise(_ROUNDS), _ENOUGH_WORSE, strict=True):
+        doubtful = doubtful[worse[doubtful] < enough]
         tried[doubtful], each = goal, goal - done
         for first in range(0, len(doubtful) * each, rows):
             loci = doubtful[np.arange(first, min(first + rows, len(doubtful) * each)) // each]
