@@ -17,6 +17,8 @@ from abcpass.wrightfisher.model.assumptions import Assumptions
 
 # The model fits unless this many misfits are rarer than this. One misfit alone is enough.
 _LEVEL = 0.015
+# A share of selected loci above this is pressed against the end of its prior, at a half.
+_CROWDED = 0.47
 
 
 def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> None:
@@ -49,6 +51,14 @@ def add_checks(result: Result, used: Experiment, assumptions: Assumptions) -> No
     rng = generator(result.info["seed"], 2**31 + 3)
     result.info["warnings"] += replicate_warnings(used, assumptions, draws, rng)
     result.info["warnings"] += _of_rare_alleles(result, used, assumptions)
+    if "dfe_selected" in draws and np.median(draws["dfe_selected"], axis=(0, 1)).flat[0] > _CROWDED:
+        result.info.setdefault("checks", {})["neutral_majority"] = False
+        result.info["warnings"].append(
+            "Half of the loci or more look selected, which is as many as the mixture allows. "
+            "Drift and selection are then hard to tell apart, so do not rely on ne or on the list. "
+            "The usual cause is hitchhiking, for which there is --linked. If the loci were picked "
+            "for having changed, give --ne and --s-prior."
+        )
 
 
 def _of_rare_alleles(result: Result, used: Experiment, assumptions: Assumptions) -> list[str]:
