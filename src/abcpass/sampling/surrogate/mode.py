@@ -16,8 +16,9 @@ from abcpass.sampling.surrogate.interface import Curves
 #: Bounds the memory of the curves that are made at once.
 UNITS_AT_ONCE = 2048
 
-_UNITS_AT_FIRST, _MOST_ITERATIONS = 600, 20
-# The search ends within so many sds of the mode. The expansion goes the rest of the way.
+_UNITS_AT_FIRST, _GROWTH, _MOST_ITERATIONS = 600, 6, 20
+# The search ends within so many sds of the mode, for each three coordinates. The expansion goes the
+# rest of the way.
 _NEAR, _ROUGHLY_NEAR = 1.0, 2.0
 _HYPER_STEP, _LONGEST_FREE_STEP = 0.03, 3.0
 # With fewer units, their scores show no correlation that can be believed.
@@ -73,10 +74,12 @@ def find_mode(problem: Problem, _: None, rng: np.random.Generator, meter: Meter)
     }
     point = axes.smooth(axes.free(state))
     steps = np.where(axes.is_bounded & axes.is_setting, 0.05 * np.abs(point), 0.3)
-    if len(units) > 2 * _UNITS_AT_FIRST:
-        some = np.sort(rng.choice(units, _UNITS_AT_FIRST, replace=False))
-        rough = _climb(problem, axes, some, point, steps, _ROUGHLY_NEAR, meter)
-        point, steps = rough.point, np.abs(rough.steps) * (len(some) / len(units)) ** 0.5
+    order, count = rng.permutation(units), _UNITS_AT_FIRST
+    while len(units) > 2 * count:
+        rough = _climb(problem, axes, np.sort(order[:count]), point, steps, _ROUGHLY_NEAR, meter)
+        more = count * _GROWTH if len(units) > 2 * count * _GROWTH else len(units)
+        point, steps = rough.point + newton_step(axes, rough), np.abs(rough.steps)
+        steps, count = steps * (count / more) ** 0.5, more
     return _climb(problem, axes, units, point, steps, _NEAR, meter)
 
 
@@ -100,13 +103,18 @@ def _climb(
             move /= 3
             point = mode.point + move
             continue
-        best, used = height, steps
+        best, used, last = height, steps, move
         mode = _expand(problem, axes, units, point, steps, curves, here)
         move, steps = newton_step(axes, mode), np.abs(mode.steps)
         # A curvature holds only on about the scale on which it was measured.
         is_scaled = (np.abs(np.log(steps / used)) < 1.2) | ~axes.is_setting | axes.is_nuisance
-        if move @ mode.precision @ move < near**2 and is_scaled.all():
+        length = move @ mode.precision @ move
+        if length < near**2 * max(1, axes.size / 3) and is_scaled.all():
             break
+        if (back := -move @ mode.precision @ last) > 0:
+            # The last step overshot, so the curvature along it is larger than was measured.
+            ratio = back / (last @ mode.precision @ last)
+            move = move + last * ratio**2 / (1 + ratio)
         point = point + move
     assert mode is not None
     return mode
