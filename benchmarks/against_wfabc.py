@@ -20,7 +20,7 @@ from abcpass.wrightfisher.model.priors import selection_priors
 from validation import reference
 from validation.processes import infer, measure, warm_the_compile_cache
 
-GOAL = 20
+GOAL = 100
 
 
 def wfabc(binaries, data, threads, *options):

@@ -1,7 +1,7 @@
-"""Compare both methods with the exact posteriors of the four reference sets.
+"""Compare both methods with the exact posteriors of the reference sets.
 
 The sets are in the folder `reference` under $ABCPASS_SHARED. The exit status is the verdict on
-the default method.
+the default method, which alone runs on the hard designs.
 """
 
 import argparse
@@ -17,6 +17,10 @@ import pandas as pd
 from abcpass import AbcpassWarning, wrightfisher
 
 SETS = ("sweeps", "mostly_neutral", "replicates", "dfe")
+HARD = (
+    *("sparse", "shallow", "long_gaps", "tiny_population"),
+    *("two_samples", "rare_start", "early_fixation"),
+)
 
 
 def shared_folder():
@@ -31,18 +35,21 @@ def model_options(folder):
         flag[2:].replace("-", "_"): value
         for flag, value in zip(words[::2], words[1::2], strict=True)
     }
-    return options | {"ploidy": int(options["ploidy"])}
+    return options | {name: int(options[name]) for name in ("ploidy", "ne") if name in options}
 
 
 def compare(folder, s_mean, s_sd, parameters):
     """Rows of (figure, value, least, most). Error and width are in exact posterior sds."""
     exact = pd.read_csv(folder / "exact_loci.tsv", sep="\t")
     error = np.abs(np.asarray(s_mean) - exact["s_mean"]) / exact["s_sd"]
+    width, is_hard = (np.asarray(s_sd) / exact["s_sd"]).median(), folder.name in HARD
     rows = [
         ("s: median error", error.median(), 0, 0.12),
         ("s: 90th percentile of error", error.quantile(0.9), 0, 0.3),
-        ("s: median width", (np.asarray(s_sd) / exact["s_sd"]).median(), 0.95, 1.1),
+        ("s: median width", width, 0.92 if is_hard else 0.95, 1.1),
     ]
+    if is_hard:
+        return [*rows, ("s: largest error", error.max(), 0, 0.6)]
     for name, mean, sd in pd.read_csv(folder / "exact_parameters.tsv", sep="\t").to_numpy():
         if name in parameters.index:
             own = parameters.loc[name]
@@ -70,9 +77,9 @@ def main():
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
     verdict = True
-    for name in SETS:
+    for name in (*SETS, *(f"hard/{name}" for name in HARD)):
         folder, columns, endings = shared_folder() / "reference" / name, {}, []
-        for method in arguments.methods:
+        for method in arguments.methods if name in SETS else ["default"]:
             sweeps = arguments.paper_sweeps if method == "paper" else None
             result, rows = run(
                 folder,

@@ -76,7 +76,7 @@ def test_it_does_not_with_a_wide_tolerance_left_uncompensated(solved, monkeypatc
     assert not matches_exact(solved)
 
 
-@pytest.mark.parametrize("name", reference.SETS)
+@pytest.mark.parametrize("name", [*reference.SETS, *(f"hard/{name}" for name in reference.HARD)])
 def test_the_reference_sets_match(shared, name):
     result, rows = reference.run(shared / "reference" / name, seed=1)
     assert result.converged and reference.matches(rows), rows

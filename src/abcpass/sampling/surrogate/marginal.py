@@ -101,10 +101,33 @@ class Marginal:
         elif axes.hyper and (own.anchors.any() or not same_hyper):
             gain = self._gain(own.centre, hyper)
             total += gain
-            for axis in np.flatnonzero(own.anchors):
-                there = self._gain(own.centre + np.diag(own.anchors)[axis], hyper)
-                total += (there - gain) / own.anchors[axis] * offsets[..., axis]
+            for axis in np.flatnonzero(own.anchors).tolist():
+                total += self._pull(axis, hyper, gain) * offsets[..., axis]
         return np.where(np.isnan(total), -np.inf, total)
+
+    def follow(self, free: NDArray) -> tuple[NDArray, NDArray]:
+        """Tries that differ in their hyperparameters, with a setting moved to follow them.
+
+        It keeps the first try's distance from its conditional mode, on the smooth scale. The second
+        value is the logarithm of that map's Jacobian, up to a constant.
+        """
+        axes, own = self.axes, self.expansion
+        if not len(able := np.flatnonzero(own.anchors * np.diag(own.information))):
+            return free, np.zeros(free.shape[:-1])
+        room = np.minimum(own.centre - axes.lower, axes.upper - own.centre)
+        axis = int(able[np.argmax(room[able] ** 2 * np.diag(own.information)[able])])
+        smooth = axes.smooth(free)
+        pulls = self._pull(axis, smooth + own.bias, self._gain(own.centre, smooth + own.bias))
+        smooth[..., axis] += (pulls - pulls[:, :1]) / own.information[axis, axis]
+        is_inside = (axes.lower[axis] <= smooth) & (smooth <= axes.upper[axis])
+        moved = np.where(np.arange(axes.size) == axis, axes.from_smooth(smooth), free)
+        return moved, np.where(is_inside[..., axis], -axes.log_stretch(moved), -np.inf)
+
+    def _pull(self, axis: int, hyper: NDArray, gain: NDArray) -> NDArray:
+        """What these hyperparameters add to the slope along an anchored setting."""
+        own = self.expansion
+        there = self._gain(own.centre + np.diag(own.anchors)[axis], hyper)
+        return (there - gain) / own.anchors[axis]
 
     def _gain(self, point: NDArray, hyper: NDArray) -> NDArray:
         """With the point's settings: these hyperparameters' log likelihood, less the mode's."""

@@ -52,6 +52,8 @@ def fit_population(
     ridges = _ridges(axes, mode)
     # Settings that followed the hyperparameters by a fitted correlation would fall off a ridge.
     apart = axes.hyper_size if len(ridges) else 0
+    # With a ridge the posterior is far from normal, so the population has further to go.
+    effort = 3 * _EFFORT if len(ridges) else _EFFORT
     for phase, rounds in enumerate(_ROUNDS):
         if phase and axes.hyper and axes.settings and not expansion.on_lattice.any():
             some = axes.smooth(history[-1][:_POINTS_FOR_ANCHORS]) + expansion.bias
@@ -61,7 +63,7 @@ def fit_population(
             meter.charge(0)
             copula = Copula.fit(np.vstack(history[-_ROUNDS_KEPT:]), apart)
             history.append(
-                ImportanceResampling(marginal, copula, ridges).move(history[-1], rng, _EFFORT)
+                ImportanceResampling(marginal, copula, ridges).move(history[-1], rng, effort)
             )
     copula = Copula.fit(np.vstack(history[-_ROUNDS_KEPT:]), apart)
     return Population(

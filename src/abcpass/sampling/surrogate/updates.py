@@ -14,8 +14,9 @@ from abcpass.statistics.copula import Copula
 
 # Hyperparameters move a few at a time, with few proposals, since each costs a pass over the units.
 _HYPER_A_BLOCK, _HYPER_PROPOSALS, _SETTING_PROPOSALS = 4, 6, 48
-# Proposals have Student's tails, of so many degrees of freedom.
-_FREEDOM = 7
+# Proposals have Student's tails, of so many degrees of freedom. Hyperparameters get heavy ones,
+# since a chain sticks wherever the proposal is too thin, and they often have a far second peak.
+_HYPER_FREEDOM, _SETTING_FREEDOM = 2.5, 7
 _POINTS_ON_A_LINE = 48
 
 
@@ -25,7 +26,8 @@ class ImportanceResampling:
 
     One of the proposals and the current point is picked, in proportion to target over proposal. No
     copula follows a thin ridge, so the settings also move along each of the `ridges`, which are
-    steps on the smooth scale as long as the ridge.
+    steps on the smooth scale as long as the ridge. The copula then keeps the hyperparameters apart
+    from the settings, which follow them by the likelihood's own slope.
     """
 
     marginal: Marginal
@@ -59,13 +61,17 @@ class ImportanceResampling:
     ) -> tuple[NDArray, NDArray]:
         tries = scores[:, None].repeat(1 + int(proposals), 1)
         fresh = tries[:, 1:, block]
-        sizes = rng.chisquare(_FREEDOM, (*fresh.shape[:2], 1)) / _FREEDOM
+        freedom = _SETTING_FREEDOM if block.stop is None else _HYPER_FREEDOM
+        sizes = rng.chisquare(freedom, (*fresh.shape[:2], 1)) / freedom
         fresh[:] = rng.standard_normal(fresh.shape) / np.sqrt(sizes)
         points, logs = self.copula.points(tries)
+        if follows := block.stop is not None and len(self.ridges):
+            points, stretch = self.marginal.follow(points)
+            logs += stretch
         logs += self.marginal.log_density(points, same_hyper=block.stop is None)
         squares = (tries[..., block] ** 2).sum(axis=-1)
-        chosen = _pick(logs + (_FREEDOM + fresh.shape[-1]) / 2 * np.log1p(squares / _FREEDOM), rng)
-        return tries[chosen], points[chosen]
+        chosen = _pick(logs + (freedom + fresh.shape[-1]) / 2 * np.log1p(squares / freedom), rng)
+        return self.copula.scores(points[chosen]) if follows else tries[chosen], points[chosen]
 
     def _along(self, points: NDArray, ridge: NDArray, rng: np.random.Generator) -> NDArray:
         axes = self.marginal.axes
