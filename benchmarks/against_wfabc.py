@@ -18,7 +18,7 @@ import abcpass
 from abcpass.wrightfisher.model.dfe import TruncatedGPD
 from abcpass.wrightfisher.model.priors import selection_priors
 from validation import reference
-from validation.processes import infer, measure, warm_the_compile_cache
+from validation.processes import Cost, infer, measure, warm_the_compile_cache
 
 GOAL = 100
 
@@ -34,14 +34,18 @@ def wfabc(binaries, data, threads, *options):
     return cost, s, ne
 
 
-def time_example(binaries, folder, threads):
+def time_example(binaries, folder, threads, every):
     data = Path(
         shutil.copyfile(reference.shared_folder() / "data/wfabc_example.txt", folder / "x.txt")
     )
     options = (data, folder / "out", "--ploidy", 2, "--threads", threads)
     # Before and after the peer, so that a change in the machine's load shows.
     before = infer(*options)
-    theirs, s, _ = wfabc(binaries, data, threads, "-min_s", -0.5, "-max_s", 0.5)
+    some = folder / "some.txt"
+    _write_for_wfabc(abcpass.wrightfisher.read(data).take(slice(None, None, every)), some)
+    part, s, _ = wfabc(binaries, some, threads, "-min_s", -0.5, "-max_s", 0.5)
+    theirs = Cost(part.seconds * every, part.cpu_seconds * every, part.gigabytes)
+    s = s.repeat(every, axis=0)
     after = infer(*options)
     ess = abcpass.load(folder / "out").units["ess"].median()
     seconds, cpu_seconds, _ = np.mean([before, after], axis=0)
@@ -116,13 +120,16 @@ def main():
     parser.add_argument("binaries", type=Path, help="the folder of wfabc_1 and wfabc_2")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--only", choices=["speed", "errors"])
+    parser.add_argument(
+        "--every", type=int, default=1, help="time WFABC on one locus in so many, and scale up"
+    )
     arguments = parser.parse_args()
     binaries, passed = arguments.binaries.resolve(), []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         warm_the_compile_cache(folder)
         if arguments.only != "errors":
-            passed = [time_example(binaries, folder, threads) for threads in arguments.threads]
+            passed = [time_example(binaries, folder, n, arguments.every) for n in arguments.threads]
             print(
                 f"\nVerdict ({GOAL} times, at a median ESS of 400):",
                 "PASS" if all(passed) else "FAIL",

@@ -31,9 +31,6 @@ def wfabc_example(result, cost):
     )
     yield "the interval of ne covers 500", ne["lower"] <= 500 <= ne["upper"]
     yield f"{found} of the ten largest s are the selected loci", found >= 9
-
-
-def wfabc_mixture(result, cost):
     listed = set(result.units.query("q_value <= 0.05").index)
     right, wrong = len(listed & SELECTED), len(listed - SELECTED)
     yield f"at 5%, {right} selected loci and {wrong} others are listed", right >= 8 and wrong <= 2
@@ -54,7 +51,9 @@ def drosophila(result, cost):
         f"all {counts['used']:,} usable loci were taken jointly",
         counts["joint"] == counts["used"],
     )
-    yield "within 10 minutes and 2 GB", cost.seconds <= 600 and cost.gigabytes <= 2
+    checks = result.info["wrightfisher"]["checks"]
+    print(f"  misfits: {checks['misfits'] / checks['tested']:.1%}")
+    yield "within a minute and 2 GB", cost.seconds <= 60 and cost.gigabytes <= 2
 
 
 def medionigra(result, cost):
@@ -64,10 +63,8 @@ def medionigra(result, cost):
     yield "the allele is deleterious", np.mean(s < 0) > 0.95
 
 
-# The flies' files do not give their pool sizes, which would raise ne a little.
 RUNS = {
     "wfabc_example": ("wfabc_example.txt", "--ploidy 2", wfabc_example),
-    "wfabc_mixture": ("wfabc_example.txt", "--ploidy 2 --dfe mixture", wfabc_mixture),
     "influenza": ("influenza.tsv", "--ploidy 1 --ne 176", influenza),
     "medionigra": (
         "medionigra.txt",

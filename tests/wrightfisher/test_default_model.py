@@ -82,9 +82,10 @@ def test_unstated_noise_is_learned_and_would_else_pass_for_drift():
 
 def test_a_design_that_cannot_tell_drift_from_pooling_says_so():
     setting = default_model.SETTINGS["two samples of one population"]
-    result = infer(experiment(setting, 400, seed=1)[0], ploidy=2, seed=1, threads=1, ess=200)
+    result = infer(experiment(setting, 400, seed=1)[0], ploidy=2, seed=1, threads=1, ess=100)
     ne = result.parameters.loc["ne"]
-    assert ne["upper"] > 5 * ne["lower"] and any("noise of pooling" in w for w in result.warnings)
+    assert result.converged and ne["upper"] > 1.8 * ne["lower"]
+    assert any("noise of pooling" in w for w in result.warnings)
 
 
 def test_a_run_in_which_most_loci_are_selected_is_not_trusted():

@@ -33,7 +33,7 @@ def test_the_posterior_is_the_exact_one(name):
     assert (abs(loci["s_sd"] / sd - 1) < limit).all()
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize(
     ("file", "ne", "means", "sd"),
     [

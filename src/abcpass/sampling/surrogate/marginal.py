@@ -101,8 +101,8 @@ class Marginal:
         elif axes.hyper and (own.anchors.any() or not same_hyper):
             gain = self._gain(own.centre, hyper)
             total += gain
-            for axis in np.flatnonzero(own.anchors).tolist():
-                total += self._pull(axis, hyper, gain) * offsets[..., axis]
+            for anchored in np.flatnonzero(own.anchors).tolist():
+                total += self._pull(anchored, hyper, gain) * offsets[..., anchored]
         return np.where(np.isnan(total), -np.inf, total)
 
     def follow(self, free: NDArray) -> tuple[NDArray, NDArray]:
