@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from abcpass.results.diagnostics import ess_and_rhat
+from abcpass.results.diagnostics import diagnose, ess_and_rhat
 from abcpass.results.summaries import describe
 
 
@@ -37,3 +37,12 @@ def test_intervals_from_few_draws_cover_as_stated():
     figures = describe(np.random.default_rng(1).random((4, 25, count)))
     covered = figures["upper"] - figures["lower"]
     assert abs(covered.mean() - 0.95) < 4 * covered.std() / count**0.5
+
+
+@pytest.mark.parametrize("memory", [0, 0.9])
+def test_tail_ess_agrees_with_arviz(memory):
+    arviz = pytest.importorskip("arviz")
+    steps = np.random.default_rng(1).standard_t(4, (4, 501, 3))
+    draws = lfilter([1], [1, -memory], steps, axis=1)
+    theirs = [float(arviz.ess(draws[..., i], method="tail")) for i in range(3)]
+    assert diagnose(draws)[2] == pytest.approx(theirs, rel=0.02)
