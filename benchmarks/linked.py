@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 import abcpass
-from benchmarks.processes import infer
 from validation.linked import judge_signals
 from validation.linked_experiments import Design, experiment
+from validation.processes import infer
 
 
 def main():

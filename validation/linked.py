@@ -15,6 +15,7 @@ from abcpass.wrightfisher.linked import infer_linked
 from validation import linked_experiments as independent
 from validation.reference import shared_folder
 
+KINDS = ["founders", "counts alone"]
 SHORT = {"chains": 2, "ess": 100, "threads": 1}
 
 
@@ -77,7 +78,8 @@ def _both_ways(seed, targets=None):
     design = independent.varied_design(seed, targets)
     counts, founders, truth = independent.experiment(design, seed)
     data = wrightfisher.read(counts)
-    for kind, panel in (("founders", founders), ("counts alone", None)):
+    for kind in KINDS:
+        panel = founders if kind == "founders" else None
         options = {"recombination": design.cm_per_mb, "founders": panel, "seed": seed}
         result = infer_linked(data, ploidy=2, **options, **SHORT)
         ne = result.parameters.loc["ne"]
@@ -246,7 +248,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--experiments", type=int, default=30)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     arguments, verdict = parser.parse_args(), True
+    KINDS[:] = arguments.kinds
     warnings.simplefilter("ignore")
     for name in arguments.only:
         print(f"\n{name}")

@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 
 from abcpass import wrightfisher
-from abcpass.wrightfisher.linked import infer_linked
 from abcpass.wrightfisher.linked.schedule import Schedule
 from validation.linked_experiments import Design, experiment
 
@@ -41,7 +40,7 @@ def tables(seed=1, chrom="2L", targets=1):
 def quietly(data, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return infer_linked(data, **SHORT | options)
+        return wrightfisher.infer(data, linked=True, **SHORT | options)
 
 
 @cache

@@ -21,6 +21,8 @@ MOST_EVENTS = 2e6
 
 # A replicate's start leans on the mean of all replicates as on this many reads.
 _POOLED_READS = 100
+# The relative error of a lead's s from other sweeps on its chromosome, which are not simulated.
+_INTERFERENCE = 0.1
 _FAMILIES, _KIN = 10, 20
 
 
@@ -56,7 +58,7 @@ class CountsAlone:
 
     def units(self, mapping: Mapping, fit: Fit, rng: np.random.Generator) -> list[Unit]:
         """Each lead on its own; the linear model allows for the others."""
-        units = []
+        units, interference = [], _INTERFERENCE * (len(mapping.signals) > 1)
         for number, lead in enumerate(mapping.leads):
             rows = np.array([lead])
             estimate = self._estimate(rows, np.ones(1), fit)
@@ -72,7 +74,7 @@ class CountsAlone:
                     means=np.array([mean]),
                     estimate=estimate,
                     observed=float(mean),
-                    blur=float(np.sqrt(max(sd**2 - own, 0))),
+                    blur=float(np.sqrt(max(sd**2 - own, 0) + (interference * mean) ** 2)),
                 )
             )
         return units

@@ -46,6 +46,7 @@ def infer_linked(
     bottleneck: Sequence[float] | None = None,
     sizes: Mapping[int, float] | None = None,
     min_freq: float | None = None,
+    generation_time: float | None = None,
     seed: int | None = None,
     chains: int = 4,
     ess: int = _ESS,
@@ -81,7 +82,7 @@ def infer_linked(
         For each locus and generation. For sequences it is estimated if it is not given.
     dominance : float, optional
         One value for all loci; 0.5 by default.
-    x_linked, x_copies, bottleneck, sizes : optional
+    x_linked, x_copies, bottleneck, sizes, generation_time : optional
         As in `wrightfisher.infer`.
     min_freq : float, optional
         The frequency that both alleles must reach in some sample: 0.02, or any for sequences.
@@ -112,6 +113,7 @@ def infer_linked(
         bottleneck=bottleneck,
         sizes=sizes,
         min_freq=min_freq,
+        generation_time=generation_time,
         **others,
     )
     return run_study(

@@ -76,6 +76,7 @@ def prepare(
     mutation_rate: float | None = None,
     dominance: float | str | None = None,
     min_freq: float | None = None,
+    generation_time: float | None = None,
     **design: Any,
 ) -> Study:
     """Check the options of `infer_linked` that state the model. `design` is for `Population`."""
@@ -85,7 +86,7 @@ def prepare(
             f"--{unused[0].replace('_', '-')} does not apply with --linked, which has a sparse "
             "prior and a method of its own, with one ne and one s for each locus"
         )
-    whole = data if isinstance(data, Experiment) else read(data)
+    whole = read(data, generation_time=generation_time).with_effective_depths()
     source, notes, warnings = whole.source, [], list(whole.warnings)
     are_sequences = isinstance(whole, Sequences)
     if whole.groups is not None:
