@@ -4,6 +4,7 @@ import argparse
 import sys
 import time
 import warnings
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -212,6 +213,14 @@ def public(_):
         print(f"D. simulans, ne {size}: {len(result.targets)} signals, P at most {likeliest:.2f}")
 
 
+def _as_counts(table):
+    """Without the haplotypes, which would give the linkage away."""
+    data = wrightfisher.read(table)
+    return wrightfisher.Experiment(
+        **{x.name: getattr(data, x.name) for x in fields(wrightfisher.Experiment)}
+    )
+
+
 def warning(count):
     """The check that a run without --linked makes."""
     pooled = (independent.experiment(independent.varied_design(i), i)[0] for i in range(count))
@@ -222,7 +231,7 @@ def warning(count):
         ("clonal", clonal, 0.85),
         ("steady", steady, 0),
     ):
-        found = sum(bool((linkage(wrightfisher.read(own)) or {}).get("linked")) for own in tables)
+        found = sum(bool((linkage(_as_counts(own)) or {}).get("linked")) for own in tables)
         yield f"it warns for {found} of {count} {what} populations", found >= least * count
     designs = [
         {"loci": loci, "replicates": replicates, "s": s, "pool_size": pool}

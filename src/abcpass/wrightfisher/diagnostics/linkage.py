@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from abcpass.wrightfisher.diagnostics.steps import Detrended, detrended
 from abcpass.wrightfisher.experiment import Experiment
+from abcpass.wrightfisher.linked.sequences import Sequences
 
 _LEAST_PAIRS, _MOST_PAIRS, _PAIRS_A_LAG = 5, 1000, 200
 _MOST_PRODUCTS, _TWINS, _MOST_TWINS = 200, 3, 500
@@ -98,6 +99,8 @@ def linkage(
     is_clonal |= p_overall is not None and p_overall < _LEVEL and overall >= _LEAST_OVERALL**2
     # Dominance bends all trajectories alike, as a clone's rise and fall does.
     is_clonal &= getattr(assumptions, "priors", {}).get("h", 0.5) == 0.5
+    # Sites of sequences are linked, whether or not their counts show it.
+    is_clonal |= isinstance(experiment, Sequences)
 
     inflation = 1.0
     for lag, own in zip(lags, near, strict=True):

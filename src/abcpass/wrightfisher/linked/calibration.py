@@ -12,7 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-_LEAST_SLOPE = 0.1
+from abcpass import Prior
+
+_LEAST_SLOPE, _GRID = 0.1, 4000
 _PILOTS, _AT_EACH_END = 10, 25
 # In sds of the statistic: where the simulations are made, and beyond which ne is ruled out.
 _REACH, _PLAUSIBLE, _BEYOND_PRIOR = 3.0, 6.0, 1.0
@@ -42,11 +44,12 @@ class SizeStatistic:
             self.means
         )
 
-    @property
-    def estimate(self) -> float:
-        """Of ne. It errs on the small side where the data say little, which finds less."""
-        drift, higher = self._inverse(self.observed + np.array([0, self.sds.mean()]))
-        return float(1 / np.hypot(max(drift, 0), higher - drift))
+    def estimate(self, prior: Prior) -> float:
+        """The ne whose drift is the posterior mean: a low one, where the data say little."""
+        drifts = 1 / np.asarray(prior.ppf(np.linspace(0, 1, _GRID + 2)[1:-1]))
+        sds = np.interp(drifts, self.drifts, self.sds)
+        logs = -(((self.mean(drifts) - self.observed) / sds) ** 2) / 2 - np.log(sds)
+        return float(1 / np.average(drifts, weights=np.exp(logs - logs.max())))
 
     @property
     def plausible(self) -> tuple[float, float]:

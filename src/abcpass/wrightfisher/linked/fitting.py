@@ -92,8 +92,7 @@ class Fitting:
         self._save()
         effects = [np.zeros(len(own.rows)) for own in study.chromosomes]
         statistic = self._statistic(effects, self._bounds)
-        is_fixed = isinstance(study.ne, float)
-        if not (is_fixed or statistic.is_informed):
+        if not (isinstance(study.ne, float) or statistic.is_informed):
             raise InputError(
                 f"{study.experiment.source}: these data cannot tell drift from selection. That "
                 "takes common alleles in two replicates or in three samples; or give --ne"
@@ -110,7 +109,7 @@ class Fitting:
             mappings = self._mappings(fit, mappings)
         effects = self._effects(mappings, fit)
         size, is_linked = None, True
-        if is_fixed:
+        if isinstance(study.ne, float):
             statistic = self._statistic(effects, (1e-7, 1))
         else:
             statistic = self._statistic(effects, self._bounds)
@@ -118,9 +117,7 @@ class Fitting:
                 own.simulates_linkage(1 / statistic.pilot[0]) for own in study.chromosomes
             )
             size = self._calibrated(statistic, effects, is_linked)
-            fit = fit._replace(
-                ne=float(np.clip(size.estimate, *extremes(study.ne))), noise=size.noise
-            )
+            fit = fit._replace(ne=size.estimate(study.ne), noise=size.noise)
         mappings = self._mappings(fit, mappings)
         fit = fit._replace(prior=replace(prior, scale=learned_scale(mappings)))
         return Fitted(
