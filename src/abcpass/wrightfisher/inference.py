@@ -138,7 +138,7 @@ def infer(
         The length of a generation, in the unit of the data's times.
     linked : bool
         Infer linked loci jointly, each with its own s net of its neighbours'. `data` may then be
-        sequences, and `result.groups["targets"]` lists the independent signals.
+        sequences, and `result.targets` lists the independent signals.
     recombination : float or path, optional
         With `linked`: cM/Mb, or a map file. 0 is for clonal populations.
     founders : path, optional

@@ -20,6 +20,8 @@ _KNOTS_A_SIDE, _DEEPEST = 16, 12.0
 # With few units a setting may be so uncertain that the curves depend on it. They are then made
 # anew on a lattice of this spacing, in the logarithm of each reciprocal setting that has a profile.
 _FEW_UNITS, _LATTICE = 100, 0.3
+# In more dimensions no point of the lattice is met twice, so only the units' draws can afford it.
+_MOST_DIMENSIONS = 2
 
 
 def expand(problem: Problem, mode: Mode, rng: np.random.Generator, meter: Meter) -> Expansion:
@@ -75,6 +77,8 @@ class Marginal:
     def __init__(self, observed: ObservedCurves, expansion: Expansion):
         self._observed, self.axes, self.expansion = observed, observed.axes, expansion
         self._heights: dict[tuple, float] = {}
+        #: Whether the hyperparameters too are judged by the lattice's curves.
+        self.has_lattice = 0 < expansion.on_lattice.sum() <= _MOST_DIMENSIONS
 
     def log_density(self, free: NDArray, same_hyper: bool = False) -> NDArray:
         """By (row, try). With `same_hyper` a row's tries differ in their settings alone.
@@ -93,7 +97,7 @@ class Marginal:
             total += np.interp(logs, knots, own.profiles[place]) - _DEEPEST * beyond
 
         hyper = smooth[:, :1] if same_hyper else smooth
-        if axes.hyper and own.on_lattice.any():
+        if axes.hyper and self.has_lattice:
             nearest = self._nearest(smooth)
             for point in np.unique(np.concatenate(nearest), axis=0):
                 is_near = (nearest == point).all(axis=-1)

@@ -17,6 +17,7 @@ from abcpass.sampling.surrogate.updates import ImportanceResampling, UnitGibbs
 from abcpass.sampling.updates import Update
 
 # An error of this sd in the log likelihood, across the posterior, can move it by about an sd.
+# That is for up to four settings. With more, each adds its own small share to the variance.
 _LARGEST_ERROR = 1.5
 
 
@@ -43,7 +44,8 @@ class WithSurrogate:
             expansion, copula, ridges, points, error = context.run(
                 fit_population, [(mode, expansion)]
             )[0]
-            is_rough = axes.is_setting & ~axes.is_nuisance & (error > _LARGEST_ERROR)
+            own_axes = axes.is_setting & ~axes.is_nuisance
+            is_rough = own_axes & (error**2 > _LARGEST_ERROR**2 * max(own_axes.sum() / 4, 1))
             tuning = SurrogateTuning(
                 expansion, is_biased | is_rough, tuning.doubtful_units, copula, ridges
             )

@@ -54,11 +54,12 @@ def fit_population(
     apart = axes.hyper_size if len(ridges) else 0
     # With a ridge the posterior is far from normal, so the population has further to go.
     effort = 3 * _EFFORT if len(ridges) else _EFFORT
+    marginal = Marginal(observed, expansion)
     for phase, rounds in enumerate(_ROUNDS):
-        if phase and axes.hyper and axes.settings and not expansion.on_lattice.any():
+        if phase and axes.hyper and axes.settings and not marginal.has_lattice:
             some = axes.smooth(history[-1][:_POINTS_FOR_ANCHORS]) + expansion.bias
             expansion = replace(expansion, anchors=_anchors(problem, mode, some))
-        marginal = Marginal(observed, expansion)
+            marginal = Marginal(observed, expansion)
         for _ in range(rounds):
             meter.charge(0)
             copula = Copula.fit(np.vstack(history[-_ROUNDS_KEPT:]), apart)
