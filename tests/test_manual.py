@@ -92,9 +92,9 @@ def test_the_wright_fisher_model_imports_only_exported_names():
                 assert is_own or all(alias.name in exported for alias in node.names), path
 
 
-@pytest.mark.parametrize("package", ["abcpass", "abcpass.report", "abcpass.statistics"])
+@pytest.mark.parametrize("package", ["", ".report", ".statistics", ".wrightfisher"])
 def test_every_exported_name_explains_its_arguments(package):
-    module = import_module(package)
+    module = import_module(f"abcpass{package}")
     for name in module.__all__:
         exported = getattr(module, name)
         assert exported.__doc__, name
