@@ -126,7 +126,7 @@ def show(browser, tmp_path):
     return write_and_open
 
 
-@pytest.mark.parametrize("kinds", ["genome", "vector", "plated", "mixture converged"])
+@pytest.mark.parametrize("kinds", ["genome", "vector", "plated", "mixture converged", "treated"])
 def test_it_is_quiet_and_reads_well_at_both_widths(kinds, show):
     page = show({kind: samples.KINDS[kind]() for kind in kinds.split()})
     for width in (LAPTOP, PHONE):

@@ -112,6 +112,13 @@ def test_a_table_too_long_for_the_page_is_cut_and_says_so(page_of, monkeypatch):
     assert re.search(r"holds the first \d+ of 20 rows", page_of(samples.genome()))
 
 
+def test_a_table_that_cannot_be_whole_keeps_its_clearest_rows(page_of, monkeypatch):
+    monkeypatch.setattr(tables, "MOST_ROWS", 11)
+    monkeypatch.setattr(tables, "_CLEAREST_ROWS", 6)
+    page = page_of(samples.treated())
+    assert "first 6 of 12 rows" in page and "first 6 of 24 rows" in page
+
+
 def test_the_page_does_not_pay_for_importing_matplotlib(tmp_path):
     samples.own().save(tmp_path / "posterior.nc")
     code = (

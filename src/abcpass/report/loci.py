@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,8 @@ from abcpass.wrightfisher.results import assumptions_of, experiment_of
 SURE = 0.95
 
 _DEFAULT_FDR = 0.05
-_CELLS_A_PART = 2**22
+_SCALED = ("median", "lower", "upper", "p_against")
+_CELLS_A_PART = 2**20
 
 
 class Loci:
@@ -26,15 +28,23 @@ class Loci:
     #: The place of these values of s among the groups.
     group = 0
 
-    def __init__(self, result: Result):
-        self.result, self.table = result, result.units
+    def __init__(self, result: Result, table: pd.DataFrame):
+        self.result, self.table = result, table
         self.experiment, self.assumptions = experiment_of(result), assumptions_of(result)
         self.names = self.experiment.loci
-        self.misfit = self.table["flags"].str.contains("misfit").to_numpy(bool)
+        self.misfit = self.flagged("misfit")
         self.draws = {str(name): np.asarray(values) for name, values in result.posterior.items()}
         #: Each locus's place along the draws' axis of loci, or -1.
         self.columns = result.posterior.indexes["locus"].get_indexer(self.table.index)
         self.fdr = result.info["wrightfisher"].get("fdr", _DEFAULT_FDR)
+
+    def flagged(self, word: str) -> NDArray[np.bool_]:
+        flags = self.table["flags"]
+        return flags.isin([own for own in flags.unique() if word in own]).to_numpy()
+
+    def rows_of(self, names: Collection[str]) -> NDArray[np.intp]:
+        """In input order. An index of a million names would take far more memory."""
+        return np.flatnonzero(self.table.index.isin(list(names)))
 
     @cached_property
     def estimated(self) -> NDArray[np.bool_]:
@@ -49,12 +59,13 @@ class Loci:
         step, parts = max(_CELLS_A_PART // s[..., 0].size, 1), []
         for first in range(0, s.shape[2], step):
             product = s[..., first : first + step] * np.asarray(ne, s.dtype)
-            parts.append(describe(product) | {"p_against": (product < -STRONG).mean(axis=(0, 1))})
+            figures = describe(product) | {"p_against": (product < -STRONG).mean(axis=(0, 1))}
+            parts.append({key: figures[key] for key in _SCALED})
         return {
             key: np.where(
                 self.estimated, np.concatenate([part[key] for part in parts])[self.columns], np.nan
             )
-            for key in ("median", "lower", "upper", "p_against")
+            for key in _SCALED
         }
 
     @property
@@ -120,8 +131,8 @@ class GroupLoci(Loci):
 class ComparedLoci(Loci):
     """A locus is estimated, significant or differs if that holds in any of the `parts`."""
 
-    def __init__(self, result: Result):
-        super().__init__(result)
+    def __init__(self, result: Result, table: pd.DataFrame):
+        super().__init__(result, table)
         groups = self.assumptions.groups
         assert groups is not None
         self.parts = [GroupLoci(self, *own) for own in enumerate(groups.names)]

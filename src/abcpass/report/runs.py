@@ -72,7 +72,7 @@ class Run:
 
     @cached_property
     def loci(self) -> Loci:
-        return (ComparedLoci if self.has_groups else Loci)(self.result)
+        return (ComparedLoci if self.has_groups else Loci)(self.result, self.units)
 
     @cached_property
     def groups(self) -> list[Group]:

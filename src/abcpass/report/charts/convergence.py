@@ -27,8 +27,9 @@ def traces(runs: list[Run]) -> Chart | None:
         for row in rows:
             drawn.setdefault(row, []).append((run, run.draws[row], run.is_on_log_scale(row)))
         for label, (name, index) in run.unit_elements.items():
-            worst = run.units["ess"].fillna(0)[_is_estimated(run, label)].idxmin()
-            values = run.result.posterior[name].sel({run.info["plate"]: worst}).values
+            worst = run.units["ess"].fillna(0).where(_is_estimated(run, label)).idxmin()
+            (column,) = np.flatnonzero(run.result.posterior.indexes[run.info["plate"]] == worst)
+            values = run.result.posterior[name].values[:, :, column]
             cell: tuple = (..., *index)
             place = [run.groups[i].group for i in index] if run.groups else index
             row = f"{name}[{','.join(map(str, (worst, *place)))}]"
@@ -70,7 +71,7 @@ def convergence(runs: list[Run]) -> Chart | None:
     for run in runs:
         shared, own = run.parameters.loc[list(run.draws)], run.units
         if len(own):
-            own = own[_is_estimated(run, next(iter(run.unit_elements)))]
+            own = own.loc[_is_estimated(run, next(iter(run.unit_elements))), ["ess", "rhat"]]
         for is_unit, table in ((True, own), (False, shared)):
             if len(table):
                 mixing.append(_dots(run, is_unit, table["ess"], table["rhat"]))

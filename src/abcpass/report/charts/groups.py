@@ -46,7 +46,7 @@ def _caption(runs: list[Run]) -> str:
     runs = [run for run in runs if run.groups]
     rates = " and ".join(dict.fromkeys(f"{run.loci.fdr:g}" for run in runs))
     caption = f" Loci are marked as differing at a false discovery rate of {rates}."
-    if any(run.units["flags"].str.contains("not_in_every_group").any() for run in runs):
+    if any(run.loci.flagged("not_in_every_group").any() for run in runs):
         caption += " A locus that has no reads in one of the two groups is not drawn."
     return caption
 

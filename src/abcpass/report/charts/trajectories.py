@@ -100,7 +100,7 @@ def trajectories(runs: list[Run]) -> Chart | None:
     widths: set[int] = set()
     for run, significant in zip(runs, ranked, strict=True):
         loci, bounds = run.loci, run.loci.experiment.replicate_bounds()
-        is_named = np.isin(significant, run.units.index.get_indexer(list(colours)))
+        is_named = np.isin(significant, loci.rows_of(colours))
         faint, others = PALE if colours else GREY, loci.estimated.copy()
         others[significant] = False
         kinds = [
@@ -138,7 +138,7 @@ def top_loci(runs: list[Run]) -> list[str]:
     """The first loci of the ranking, then the worst misfits."""
     best, worst = [], []
     for loci in (run.loci for run in runs):
-        best.append(loci.names[loci.ranking[loci.estimated[loci.ranking]]])
+        best.append(loci.names[loci.ranking[: min(loci.estimated.sum(), _TOP_LOCI)]])
         misfits = np.flatnonzero(loci.misfit)
         if "p_fit" in loci.table:
             misfits = misfits[np.argsort(loci.table["p_fit"].to_numpy()[misfits], kind="stable")]
@@ -158,8 +158,8 @@ def predictive(runs: list[Run], names: Sequence[str] | None = None) -> Chart | N
     marks: dict[str, list[Mark]] = {name: [] for name in names}
     notes: dict[str, list[str]] = {name: [] for name in names}
     for run in runs:
-        rows = run.units.index.get_indexer(list(marks))
-        rows = rows[(rows >= 0) & run.loci.estimated[rows]]
+        rows = run.loci.rows_of(marks)
+        rows = rows[run.loci.estimated[rows]]
         for row, band in zip(rows, _bands(run.loci, rows), strict=True):
             name, flags = run.loci.names[row], run.units["flags"].iloc[row]
             marks[name] += _against_band(run, row, band)
@@ -178,6 +178,8 @@ def predictive(runs: list[Run], names: Sequence[str] | None = None) -> Chart | N
         "replicate has its own. One sample in twenty may fall outside by chance. A misfit may stay "
         "inside, since the check of fit looks at the steps between samples."
     )
+    if any(run.loci.assumptions.learns_start for run in runs):
+        caption += " Bands set out from that sample alone, without the learned spectrum of starts."
     if any(run.groups for run in runs):
         caption = caption.replace("The clearest loci", "The clearest loci, those that differ first")
     return Chart("Data against the model", caption, panels, "small") if panels else None

@@ -59,7 +59,12 @@ def _linear_ticks(low: float, high: float, least_step: float = 0) -> dict[float,
 
 def _log_ticks(low: float, high: float) -> dict[float, str]:
     if high - low < 0.9:
-        return _linear_ticks(10**low, 10**high)
+        # Even steps crowd at the high end. A narrow panel has room for about 26 characters.
+        ticks, free = {}, -math.inf
+        for value, text in _linear_ticks(10**low, 10**high).items():
+            if (at := 26 * math.log10(value) / (high - low)) - len(text) / 2 >= free:
+                ticks[value], free = text, at + len(text) / 2
+        return ticks
     stride = math.ceil((high - low) / 4)
     decades = [d for d in range(math.floor(low), math.ceil(high) + 1) if d % stride == 0]
     multiples = (1, 2, 5) if high - low < 1.7 else (1, 3) if high - low < 2.5 else (1,)

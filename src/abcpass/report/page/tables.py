@@ -24,6 +24,8 @@ from abcpass.wrightfisher.fitting import STRONG
 ROWS_A_PAGE = 15
 
 MOST_ROWS, _MOST_BYTES = 200_000, 7_000_000
+# A table that cannot be whole keeps only this many, since the rest would show nothing.
+_CLEAREST_ROWS = 50_000
 
 #: Cells by heading.
 Columns = dict[str, list[str]]
@@ -174,6 +176,10 @@ def _unit_columns(run: Run) -> Columns:
     return columns | ending(table, table["flags"])
 
 
+def _rows_kept(total: int) -> int:
+    return total if total <= MOST_ROWS else _CLEAREST_ROWS
+
+
 def _naming(loci: Loci, rows: NDArray) -> Columns:
     data, columns = loci.experiment, {"locus": texts(loci.names[rows])}
     if data.chromosomes is not None and data.positions is not None:
@@ -192,7 +198,7 @@ def _contrast_columns(run: Run) -> Columns:
         for part in others
         if part.contrast is not None
     )
-    order = np.lexsort((-table["gap"], table["q_value"].fillna(2)))[:MOST_ROWS]
+    order = np.lexsort((-table["gap"], table["q_value"].fillna(2)))[: _rows_kept(len(table))]
     table, (places, rows) = table.iloc[order], np.divmod(order, len(loci.names))
     figures = estimates("difference", "95% interval", table, "difference_", 3, "mean")
     flags = add_flag(loci.table["flags"].to_numpy(object)[rows], "differs", table["differs"].values)
@@ -209,8 +215,8 @@ def _contrast_columns(run: Run) -> Columns:
 
 
 def _locus_columns(run: Run) -> Columns:
-    loci = run.loci
-    rows = run.run.loci.ranking[: MOST_ROWS // len(run.run.parts)]
+    loci, parts = run.loci, len(run.run.parts)
+    rows = run.run.loci.ranking[: _rows_kept(parts * len(loci.names)) // parts]
     table, columns = loci.table.iloc[rows], _naming(loci, rows)
     if isinstance(loci, GroupLoci):
         columns["group"] = [visible(loci.name)] * len(rows)
