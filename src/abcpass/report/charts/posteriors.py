@@ -57,7 +57,10 @@ def posteriors(runs: list[Run]) -> Chart | None:
         caption += "".join(f" {name} is {_MEANINGS[name]}." for name in rows if name in _MEANINGS)
     if len(rows) > _MOST_PANELS or len(panels) > _MOST_PANELS:
         caption += f" Only the first {_MOST_PANELS} are drawn."
-    return Chart("Posterior against prior", caption, panels[:_MOST_PANELS]) if panels else None
+    # Names beside an axis need room.
+    columns = 3 * (runs[0].is_wrightfisher and any(panel.y.ticks for panel in panels))
+    chart = Chart("Posterior against prior", caption, panels[:_MOST_PANELS], columns=columns)
+    return chart if panels else None
 
 
 def _scaled(values: NDArray, log: bool) -> NDArray:
@@ -155,9 +158,12 @@ def _by_group(runs: list[Run], name: str, rows: list[str]) -> Panel:
         for at, row in enumerate(rows):
             if row in run.draws:
                 median, *ends = run.parameters.loc[row, ["median", "lower", "upper"]]
-                colour = run.colour if run.label else colours.get(row, INK)
-                y = -at - 0.3 * (place - (len(runs) - 1) / 2)
-                marks += [Line(ends, [y, y], colour), Dots([median], [y], colour, size=6)]
+                colour = (
+                    run.colour if run.label else colours.get(row, INK if run.groups else run.colour)
+                )
+                y = -at - 0.3 * (place - (len(runs) - 1) / 2) * all(row in r.draws for r in runs)
+                marks.append(Line(ends, [y, y], colour, label=run.label))
+                marks.append(Dots([median], [y], colour, size=6))
     log = all(run.is_on_log_scale(name) for run in runs)
     x = axis_over(name, *(mark.x for mark in marks), log=log, pad=0.1)
     named = list(enumerate(rows))[:: -(-len(rows) // _MOST_TICKS)]

@@ -126,7 +126,13 @@ def parameter_table(runs: list[Run]) -> Table:
             **ending(table, table["flags"]),
         }
 
-    return merged(runs, build, "flags")
+    table = merged(runs, build, "flags")
+    if len(runs) == 1 or not table:
+        return table
+    # Two runs may have different parameters and groups, and like should stand by like.
+    rows = pd.Series(table.columns["parameter"])
+    order = np.lexsort([pd.factorize(own)[0] for own in (rows, rows.str.partition("[")[0])])
+    return replace(table, columns={k: [v[i] for i in order] for k, v in table.columns.items()})
 
 
 def acceptance_table(runs: list[Run]) -> Table:
