@@ -36,7 +36,7 @@ def genome(runs: list[Run]) -> Chart | None:
     panels = [Panel(name, x, y, [*bands(stripes, y), *own, *levels]) for name, own in drawn.items()]
     criteria = "; ".join(dict.fromkeys(run.loci.criterion for run in runs))
     caption = f"{medians_caption(every)} Significant means {criteria}."
-    if len(panels) > 1:
+    if any(run.groups and "ne" in run.result.posterior for run in runs):
         caption += (
             " Each group's s is scaled by its own ne, so heights can differ where s does not."
         )

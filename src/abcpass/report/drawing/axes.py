@@ -59,10 +59,10 @@ def _linear_ticks(low: float, high: float, least_step: float = 0) -> dict[float,
 
 def _log_ticks(low: float, high: float) -> dict[float, str]:
     if high - low < 0.9:
-        # Even steps crowd at the high end. A narrow panel has room for about 26 characters.
+        # Even steps crowd at the high end. A narrow panel has room for about 18 characters.
         ticks, free = {}, -math.inf
         for value, text in _linear_ticks(10**low, 10**high).items():
-            if (at := 26 * math.log10(value) / (high - low)) - len(text) / 2 >= free:
+            if (at := 18 * math.log10(value) / (high - low)) - len(text) / 2 >= free:
                 ticks[value], free = text, at + len(text) / 2
         return ticks
     stride = math.ceil((high - low) / 4)

@@ -198,4 +198,10 @@ def calls(run: Run) -> list[str]:
             f"For each other group, loci were listed as differing from {reference} (by more than "
             f"{LEAST_DIFFERENCE:g} in s) {rate}. Differences are posterior means."
         )
+        groups = loci.assumptions.groups
+        if groups and any(len(groups.steps_to(other)) > 1 for other in groups.others):
+            sentences.append(
+                "The probability of a difference allowed for a learned share of loci whose "
+                "changes of s cancel."
+            )
     return sentences

@@ -43,9 +43,9 @@ def answer(run: Run) -> str:
     """Where selection differs, in a sentence. It is empty without groups."""
     if not (run.groups and run.info["warmup_finished"]):
         return ""
-    differs, names = np.any([g.loci.differs for g in run.groups], 0), [g.group for g in run.groups]
-    reference = run.groups[0].reference.group
-    names.remove(reference)
+    differs = np.any([group.loci.differs for group in run.groups], axis=0)
+    names = [visible(group.loci.name) for group in run.groups if group.contrast]
+    reference = visible(run.groups[0].reference.loci.name)
     pair = f"between {reference} and {names[0] if len(names) == 1 else 'another group'}"
     rate = f"at a false discovery rate of {run.loci.fdr:g}" + " for each group" * (len(names) > 1)
     if not differs.any():
