@@ -42,17 +42,19 @@ def test_a_plateau_before_a_cliff_gets_no_peak():
     assert np.exp(curves.log_marginals({}).item()) == pytest.approx(0.55, abs=0.02)
 
 
-@settings(max_examples=8)
-@given(st.integers(0, 2**32), st.sampled_from([(0, 0, 0), (0, 0, 1)]))
-def test_groups_in_a_star_or_a_chain_match_importance_sampling(seed, parents):
+@settings(max_examples=4)
+@pytest.mark.parametrize("parents", [(0, 0), (0, 0, 0), (0, 0, 1)])
+@given(seed=st.integers(0, 2**32))
+def test_groups_in_a_star_or_a_chain_match_importance_sampling(parents, seed):
     rng, rows = np.random.default_rng(seed), 4000
-    means = rng.normal(0, 0.06, 3)[[0, 1, 1, 2, 2]]
+    means = rng.normal(0, 0.06, len(parents)).repeat(2)[1:]
     priors = {"s": partial(mixture_by_group, parents), "h": 0.5}
     curves = Curves(normal_curves(means, 0.06, rows), priors, GRIDS)
-    state = {name: np.array(value) for name, value in (HYPER | CHANGES).items()}
+    state = {name: np.array(value) for name, value in HYPER.items()}
+    state |= {name: np.array(value[: len(parents) - 1]) for name, value in CHANGES.items()}
 
-    s = priors["s"](**state).ppf(rng.random((200_000, 3)))
-    weights = np.exp(-0.5 * (((s - means[[0, 2, 4]]) / 0.06) ** 2).sum(axis=1))
+    s = priors["s"](**state).ppf(rng.random((200_000, len(parents))))
+    weights = np.exp(-0.5 * (((s - means[::2]) / 0.06) ** 2).sum(axis=1))
     marginal = curves.log_marginals({name: value[None] for name, value in state.items()})[0, 0]
     assert np.exp(marginal) == pytest.approx(weights.mean(), abs=5 * weights.std() / 447)
 

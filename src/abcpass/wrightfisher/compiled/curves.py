@@ -80,6 +80,26 @@ def _pass_up(tables: Any, parents: Any, masses: Any, keeps: Any, neutral: Any, b
     return scale
 
 
+@inlined
+def _of_two(tables: Any, masses: Any, keeps: Any, neutral: Any) -> Any:
+    """The likelihood of two groups in one pass, since the commonest design need store nothing."""
+    zero = repeated(float32(0))
+    kept, of_all, of_neutral, from_neutral, from_selected = zero, zero, zero, zero, zero
+    first, tied, own = tables[0], tables[1], tables[2]
+    prior, after_neutral, after_selected, keep = masses[0, 0], masses[1, 0], masses[1, 1], keeps[1]
+    for i in range(len(first) // WIDTH):
+        weight, new = load(first, i) * load(prior, i), load(own, i)
+        kept = kept + weight * load(keep, i) * load(tied, i)
+        of_all, of_neutral = of_all + weight, of_neutral + weight * load(neutral, i)
+        from_neutral = from_neutral + new * load(after_neutral, i)
+        from_selected = from_selected + new * load(after_selected, i)
+    changed = repeated(summed(from_neutral)) * of_neutral
+    changed = changed + repeated(summed(from_selected)) * (
+        of_all + repeated(float32(-1)) * of_neutral
+    )
+    return summed(kept + changed) + float32(1e-35)
+
+
 @kernel
 def log_marginals(tables: Any, parents: Any, masses: Any, keeps: Any, neutral: Any) -> Any:
     """By (prior, row), for `masses` and `keeps` with a first axis of priors."""
@@ -94,6 +114,9 @@ def _fill_marginals(
 ) -> None:
     for row in range(len(tables)):
         for prior in range(len(masses)):
+            if len(parents) == 2:
+                out[prior, row] = log(_of_two(tables[row], masses[prior], keeps[prior], neutral))
+                continue
             scale = float32(0)
             if len(parents) > 1:
                 scale = _pass_up(tables[row], parents, masses[prior], keeps[prior], neutral, below)

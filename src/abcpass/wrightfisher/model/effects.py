@@ -76,7 +76,9 @@ class GroupEffects(Prior):
 
 def _each(*vectors: ArrayLike) -> list[tuple[NDArray, ...]]:
     """Hyperparameters with a last axis of groups, one group at a time. A number serves all."""
-    return list(zip(*(np.moveaxis(v, -1, 0) for v in np.broadcast_arrays(*vectors)), strict=True))
+    arrays = [np.asarray(vector) for vector in vectors]
+    groups = range(arrays[0].shape[-1])
+    return [tuple(own[..., group] if own.ndim else own for own in arrays) for group in groups]
 
 
 def fixed_by_group(prior: Prior, parents: Sequence[int], change: ArrayLike) -> GroupEffects:
