@@ -64,6 +64,11 @@ def _approximation(run: Run) -> list[Finding]:
         return []
     if passed:
         facts = "A second estimate, from fresh simulations and all summary statistics, agrees."
+        if run.info["per_unit"]:
+            facts = (
+                "In three units, a second estimate from fresh simulations agrees. The other "
+                "parameters are not checked."
+            )
         return [Finding("good", "Approximation confirmed", facts)]
     facts = "The run's check with fresh simulations did not confirm the posterior."
     return [Finding("bad", "Approximation not confirmed", facts, "See the warnings.")]
