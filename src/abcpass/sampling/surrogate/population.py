@@ -20,7 +20,7 @@ from abcpass.statistics.copula import Copula
 _PARTICLES_A_COORDINATE, _LEAST_PARTICLES = 10, 128
 # Rounds before the anchors are chosen and after, and the last ones that a copula is fitted to.
 _ROUNDS, _ROUNDS_KEPT, _EFFORT = (5, 7), 4, 1 / 6
-_CHECKED_POINTS = 6
+_CHECKED_POINTS = 7
 # A ridge has an eigenvalue of the scaled precision under this, and is taken to be so many sds long.
 _THIN, _RIDGE_SDS = 0.1, 5
 # To ignore that the hyperparameters shift a setting by this many sds narrows it by 2%.
@@ -116,4 +116,6 @@ def _error(problem: Problem, marginal: Marginal, points: NDArray) -> float:
     free = axes.from_smooth(smooth - own.bias)
     expanded = marginal.log_density(free[None])[0] - axes.log_prior(free).sum(axis=1)
     exact = [log_marginals(problem, axes, [point], units, point).sum() for point in smooth]
-    return float(np.std(expanded - exact, ddof=1))
+    gaps = expanded - exact
+    # One point in a far tail must not condemn the bulk.
+    return float(np.std(np.delete(gaps, np.abs(gaps - np.median(gaps)).argmax()), ddof=1))
