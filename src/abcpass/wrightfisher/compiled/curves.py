@@ -84,19 +84,20 @@ def _pass_up(tables: Any, parents: Any, masses: Any, keeps: Any, neutral: Any, b
 def _of_two(tables: Any, masses: Any, keeps: Any, neutral: Any) -> Any:
     """The likelihood of two groups in one pass, since the commonest design need store nothing."""
     zero = repeated(float32(0))
-    kept, of_all, of_neutral, from_neutral, from_selected = zero, zero, zero, zero, zero
+    kept, of_selected, of_neutral, from_neutral, from_selected = zero, zero, zero, zero, zero
     first, tied, own = tables[0], tables[1], tables[2]
     prior, after_neutral, after_selected, keep = masses[0, 0], masses[1, 0], masses[1, 1], keeps[1]
     for i in range(len(first) // WIDTH):
         weight, new = load(first, i) * load(prior, i), load(own, i)
         kept = kept + weight * load(keep, i) * load(tied, i)
-        of_all, of_neutral = of_all + weight, of_neutral + weight * load(neutral, i)
+        share = load(neutral, i)
+        of_neutral = of_neutral + weight * share
+        # Summed apart, since a difference of two sums would lose it, or fall below zero.
+        of_selected = of_selected + weight * (repeated(float32(1)) + share * repeated(float32(-1)))
         from_neutral = from_neutral + new * load(after_neutral, i)
         from_selected = from_selected + new * load(after_selected, i)
     changed = repeated(summed(from_neutral)) * of_neutral
-    changed = changed + repeated(summed(from_selected)) * (
-        of_all + repeated(float32(-1)) * of_neutral
-    )
+    changed = changed + repeated(summed(from_selected)) * of_selected
     return summed(kept + changed) + float32(1e-35)
 
 
