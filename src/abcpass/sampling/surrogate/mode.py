@@ -112,9 +112,8 @@ def _climb(
         if length < near**2 * max(1, axes.size / 3) and is_scaled.all():
             break
         if (back := -move @ mode.precision @ last) > 0:
-            # The last step overshot, so the curvature along it is larger than was measured.
-            ratio = back / (last @ mode.precision @ last)
-            move = move + last * ratio**2 / (1 + ratio)
+            # The last step overshot. The whole step is shortened, so it stays within the bounds.
+            move = move / (1 + back / (last @ mode.precision @ last))
         point = point + move
     assert mode is not None
     return mode
