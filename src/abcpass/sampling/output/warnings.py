@@ -38,8 +38,8 @@ _FLAGS = {
 _WITH_SURROGATE = {
     "approximate": (
         "the numerical likelihood is further from simulations of the model than they can correct, "
-        "so do not rely on these figures. State more of the model, so that fewer global "
-        "parameters are free"
+        "so do not rely on these figures. State more of the model or, where the model allows it, "
+        "use the method 'simulation'"
     )
 }
 
