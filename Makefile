@@ -8,8 +8,9 @@ FLOORS ?= $(VENV)/floors
 demo: $(VENV)/installed
 	$(VENV)/bin/abcpass demo --out abcpass-demo --force
 
+# The workers take all cores, so threads for linear algebra would only wait on each other.
 test: $(VENV)/installed-dev
-	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(VENV)/bin/ruff check .

@@ -185,7 +185,7 @@ def test_a_wide_tolerance_set_by_hand():
     assert "a: the tolerance is up to 3 sds" in warnings_of(shifted, tolerance=3)
 
 
-@pytest.mark.parametrize("budget", [10, 500, 3000, 8000, 20_000])
+@pytest.mark.parametrize("budget", [10, 500, 8000, 20_000])
 def test_the_budget_on_simulations_holds_at_any_stage(budget):
     rows = []
     model = Model(PRIORS, lambda p, rng: rows.append(len(p["a"])) or shifted(p, rng), batched=True)

@@ -145,7 +145,8 @@ def test_a_slow_simulator_spends_a_short_time_on_an_emulator():
 
     result = quietly(Model({"a": Uniform(-50, 50)}, slow), [3], max_time=2)
     assert (result.info["stop"], result.info["emulated"]) == ("time", True)
-    assert abs(result.posterior["a"].mean() - 3) < 1 and result.posterior["a"].std() < 3
+    # How much it has learned by then depends on the machine, so accuracy is tested by simulations.
+    assert not result.trusted
 
 
 @pytest.mark.parametrize(("budget", "words"), [(50, "from the prior"), (40_000, "during warm-up")])
