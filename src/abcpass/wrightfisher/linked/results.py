@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from abcpass import Result
 from abcpass.results.summaries import FIGURES, describe
+from abcpass.sampling.output.result import as_dataset
+from abcpass.wrightfisher.fitting import STRONG
 from abcpass.wrightfisher.linked.fitting import Fitted
 from abcpass.wrightfisher.linked.innovations import innovations
 from abcpass.wrightfisher.linked.signals import MOST_EFFECTS
@@ -20,7 +22,6 @@ from abcpass.wrightfisher.results import q_values
 if TYPE_CHECKING:
     import xarray as xr
 
-_STRONG = 10
 # The ratio of the ends of ne's interval from which the run warns.
 _VAGUE = 10
 _CROWDED = 0.8
@@ -33,19 +34,6 @@ _TARGET_COLUMNS = (
     *("allele", "hitchhikers", "ess", "rhat", "flags"),
 )
 _LOCUS_FIGURES = (*(f"s_{figure}" for figure in FIGURES[:5]), "p_positive", "p_strong")
-
-
-def _dataset(table: dict[str, Any], index: str) -> xr.Dataset:
-    import xarray as xr
-
-    columns = {name: np.asarray(values) for name, values in table.items()}
-    # An empty array of objects has no type that NetCDF knows.
-    return xr.Dataset(
-        {
-            k: (index, v.astype(str) if v.dtype == object and not len(v) else v)
-            for k, v in columns.items()
-        }
-    )
 
 
 def _spike_and_slab(
@@ -93,9 +81,7 @@ def _tables(sampled: Result, study: Study, fitted: Fitted) -> tuple[dict[str, An
     targets = []
     for chromosome, mapping in zip(study.chromosomes, fitted.mappings, strict=True):
         rows, names = chromosome.rows, data.loci[chromosome.rows[mapping.leads]]
-        figures[:, rows] = _normal_slab(
-            mapping.p_selected, mapping.means, mapping.sds, _STRONG / ne
-        )
+        figures[:, rows] = _normal_slab(mapping.p_selected, mapping.means, mapping.sds, STRONG / ne)
         drift = 1 / (ne * chromosome.copies)
         alone = innovations(
             chromosome.counts, chromosome.depths, chromosome.schedule, drift, fitted.fit.noise
@@ -117,7 +103,7 @@ def _tables(sampled: Result, study: Study, fitted: Fitted) -> tuple[dict[str, An
                 # The lead's draws, for the allele and the size that this member would need.
                 scaled = np.expm1(logs * mapping.means[member] / mapping.means[signal.lead])
                 figures[:, rows[member]] = _drawn_slab(
-                    mapping.p_selected[member], scaled, _STRONG / ne
+                    mapping.p_selected[member], scaled, STRONG / ne
                 )
             extra["ess"][members], extra["rhat"][members] = own["ess"], own["rhat"]
             riding[members], flags[members] = (
@@ -254,9 +240,9 @@ def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
     loci, targets = _tables(sampled, study, fitted)
     ne, noise = study.options["ne"], fitted.fit.noise
     groups = sampled.groups | {
-        "parameters": _dataset(_parameters(sampled, ne), "parameter"),
-        "units": _dataset(loci, "locus"),
-        "targets": _dataset(targets, "locus"),
+        "parameters": as_dataset(_parameters(sampled, ne), "parameter"),
+        "units": as_dataset(loci, "locus"),
+        "targets": as_dataset(targets, "locus"),
         "observed_data": _observed_data(study),
         # The sampler's own table, which the report's pictures of the chains use.
         "sampled_targets": sampled.groups["units"],
