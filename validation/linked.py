@@ -4,7 +4,7 @@ import argparse
 import sys
 import time
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -75,8 +75,8 @@ def shared_linked(_):
             )
 
 
-def _both_ways(seed, targets=None):
-    design = independent.varied_design(seed, targets)
+def _both_ways(seed, targets=None, snps=1000):
+    design = replace(independent.varied_design(seed, targets), snps=snps)
     counts, founders, truth = independent.experiment(design, seed)
     data = wrightfisher.read(counts)
     for kind in KINDS:
@@ -103,8 +103,9 @@ def _of_ne(runs):
     )
 
 
-def coverage(count):
-    runs, signals = zip(*(own for seed in range(count) for own in _both_ways(seed)), strict=True)
+def coverage(count, first=0, snps=1000):
+    made = (own for seed in range(first, first + count) for own in _both_ways(seed, snps=snps))
+    runs, signals = zip(*made, strict=True)
     signals = pd.concat([table for table in signals if len(table)])
     for kind, own in pd.DataFrame(runs).groupby("kind"):
         found = signals[signals["kind"] == kind]
@@ -116,6 +117,10 @@ def coverage(count):
         yield f"{kind}: {holds:.0%} of {len(found)} credible sets hold a target", holds >= 0.85
         yield f"{kind}: {covers:.0%} of those sets' intervals cover s", covers >= 0.85
         yield f"{kind}: {_of_ne(own)}", own["covers"].mean() >= 0.8
+
+
+def dense(count):
+    return coverage(count, first=100, snps=20_000)
 
 
 def neutral(count):
@@ -249,7 +254,7 @@ def warning(count):
     )
 
 
-PARTS = [shared_linked, coverage, neutral, shared_haplotypes, sequences, public, warning]
+PARTS = [shared_linked, coverage, dense, neutral, shared_haplotypes, sequences, public, warning]
 
 
 def main():

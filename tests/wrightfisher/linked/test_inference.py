@@ -55,11 +55,8 @@ def test_drift_that_cannot_be_told_from_selection_is_refused():
         quietly(counts, ploidy=2, recombination=2)
 
 
-def test_a_size_that_is_far_too_large_a_missing_rate_and_dense_snps_are_warned_of():
-    counts = tables()[0].assign(pos=lambda table: table["pos"].rank(method="dense").astype(int))
-    warnings = " ".join(quietly(counts, ploidy=2, ne=5000, max_sweeps=4).warnings)
-    assert "so close together" in warnings
-    assert "so close together" not in " ".join(inferred(False).warnings)
+def test_a_size_that_is_far_too_large_and_a_missing_rate_are_warned_of():
+    warnings = " ".join(quietly(tables()[0], ploidy=2, ne=5000, max_sweeps=4).warnings)
     assert "not the given 5,000" in warnings and "No --recombination was given" in warnings
 
 

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit
 
 from abcpass import LogUniform
 from abcpass.wrightfisher.linked.calibration import calibrate
 from abcpass.wrightfisher.linked.finemap import fine_map
 from abcpass.wrightfisher.linked.founder_model import fit_shares
+from abcpass.wrightfisher.linked.grouping import group_loci
 from abcpass.wrightfisher.linked.innovations import innovations
 from abcpass.wrightfisher.linked.semiseparable import Semiseparable
 from abcpass.wrightfisher.linked.signals import Mapping, SparsePrior
@@ -72,8 +74,14 @@ def test_the_founders_shares_are_recovered():
     np.testing.assert_allclose(found[0], shares, atol=0.02)
 
 
-def linear_model(matrix, scores):
-    return SimpleNamespace(scores=scores, information=np.diag(matrix), column=matrix.__getitem__)
+def linear_model(matrix, scores, temperature=1, draft=0):
+    return SimpleNamespace(
+        scores=scores,
+        information=np.diag(matrix),
+        column=matrix.__getitem__,
+        temperature=temperature,
+        draft=lambda loci, s: draft,
+    )
 
 
 def test_the_search_gives_the_probabilities_of_a_full_enumeration():
@@ -103,6 +111,32 @@ def test_loci_that_cannot_be_told_apart_share_a_credible_set_that_survives_stori
     (signal,) = found.signals
     assert sorted(signal.members) == [0, 1] and signal.p_target > 0.99
     np.testing.assert_allclose(found.means[:2], [0.196, -0.196], atol=0.01)
+
+
+def test_draft_explains_a_neighbour_s_excess_and_heat_widens_the_set():
+    matrix, rng = 10_000 * np.array([[1, 0.96], [0.96, 1]]), np.random.default_rng(1)
+
+    def sets(excess, **more):
+        model = linear_model(matrix, matrix @ [0.2, 0] + [0, excess], **more)
+        return [list(own.members) for own in fine_map(model, SparsePrior(300), rng).signals]
+
+    assert sets(-200) == [[0], [1]] and sets(-200, draft=10_000) == [[0]]
+    assert sets(60) == [[0]] and sets(60, temperature=2) == [[0, 1]]
+
+
+def test_among_many_hitchhikers_alike_the_set_holds_the_target_and_s_does_not_overshoot():
+    """Each of 200 loci follows the target exactly, so only the reads' noise tells them apart."""
+    rng, design = np.random.default_rng(1), schedule([0, 10, 20, 30], 3)
+    path = np.tile(expit(0.08 * design.times[:4] - 1), 3)
+    depths, held, ratios = np.full((200, 12), 40), [], []
+    for _ in range(10):
+        found = innovations(rng.binomial(depths, path), depths, design, 1 / 300)
+        mapping = group_loci(found, np.zeros(200), design, SparsePrior(200), rng)
+        alone = found.scores / (found.information + 100)
+        held.append(len(mapping.signals[0].members) / 200)
+        ratios.append((mapping.means[mapping.leads[0]] - alone.mean()) / alone.std())
+    # Any of them could be the target. The highest of 200 lies 2.7 sds above their mean.
+    assert np.mean(held) > 0.75 and abs(np.mean(ratios)) < 1
 
 
 def test_calibration_removes_a_bias_and_finds_the_spread():

@@ -29,8 +29,13 @@ class LinearModel(Protocol):
     scores: NDArray
     #: The diagonal of J.
     information: NDArray
+    #: How many times as noisy as the model says are the differences between a target's neighbours.
+    temperature: float
 
     def column(self, locus: int) -> NDArray: ...
+
+    def draft(self, loci: list[int], s: NDArray) -> NDArray | float:
+        """The variance that these effects add to each score, since J is not known exactly."""
 
 
 class _Conditional(NamedTuple):
@@ -58,9 +63,11 @@ class _Search:
         ridge = self.prior.scale**-2
         if rows:
             columns = np.array([self.column(row) for row in rows])
-            weights = np.linalg.inv(columns[:, rows] + ridge * np.eye(len(rows))) @ columns
-            scores = scores - scores[rows] @ weights
-            information = np.maximum(information - (weights * columns).sum(axis=0), 0)
+            covariance = np.linalg.inv(columns[:, rows] + ridge * np.eye(len(rows)))
+            s = covariance @ scores[rows]
+            information = np.maximum(information - (covariance @ columns * columns).sum(axis=0), 0)
+            doubt = 1 + self.model.draft(rows, s) / np.maximum(information, 1e-100)
+            scores, information = (scores - s @ columns) / doubt, information / doubt
         variances = 1 / (information + ridge)
         log_factors = (scores**2 * variances + np.log(variances * ridge)) / 2
         log_factors[rows] = -np.inf
@@ -120,9 +127,12 @@ def fine_map(model: LinearModel, prior: SparsePrior, rng: np.random.Generator) -
             log_odds = own.log_factors[locus] + np.log(prior.odds(len(loci) - 1))
             moments, weights = own.moments, share * softmax(own.log_factors)
             each[:, locus] = expit(log_odds) * moments[:, locus]
-            where += weights * moments
             if locus in owners:
-                chances[owners[locus]] += weights * (likeness[owners[locus]] >= _LEAST_CORRELATION)
+                near = likeness[owners[locus]] >= _LEAST_CORRELATION
+                flatter = softmax(own.log_factors[near] / model.temperature)
+                weights[near] = weights[near].sum() * flatter
+                chances[owners[locus]] += weights * near
+            where += weights * moments
         whether += share * each
     signals = [Signal.of(own) for own in chances if own.sum() >= LISTED]
     moments = whether

@@ -22,6 +22,9 @@ _MOST_EPOCHS, _STATE_SIZE = 6, 120
 _POINTS_AN_EPOCH = 3
 # The founders' prediction counts as this many reads, so that it stands in for missing samples.
 _PREDICTED_READS = 2
+# Which recombinants a sweep picks up is left to chance (genetic draft). That moves a close
+# neighbour by this share of the sweep, and about doubles the drift between the target's neighbours.
+_DRAFT, _TEMPERATURE = 0.05, 2.0
 
 
 def fit_shares(founders: NDArray, counts: NDArray, depths: NDArray, weights: NDArray) -> NDArray:
@@ -53,6 +56,8 @@ class FounderModel:
     `drift` is one over the gene copies.
     """
 
+    temperature = _TEMPERATURE
+
     def __init__(
         self,
         founders: NDArray,
@@ -81,11 +86,16 @@ class FounderModel:
         self.scores = self._scale * (change - self._noise * matrix.solve(change))
         own = matrix.diagonal - self._noise + self._noise**2 * matrix.inverse_diagonal
         self.information = self._scale**2 * np.maximum(own, 0)
+        self._morgans, self._age = morgans, schedule.age + schedule.times.max() / 3
 
     def column(self, locus: int) -> NDArray:
         """A column of the information matrix."""
         drifted = self._matrix.column(locus)
         return self._scale**2 * (drifted - self._noise * self._matrix.solve(drifted))
+
+    def draft(self, loci: list[int], s: NDArray) -> NDArray:
+        holds = np.exp(-2 * self._age * np.abs(self._morgans - self._morgans[loci, None]))
+        return _DRAFT**2 * self.information * ((s**2 * self.information[loci]) @ holds)
 
 
 def _local_shares(

@@ -24,6 +24,8 @@ _LEAST_HOLD = 0.01
 # Only loci with at least this share of the lead's signal can be in its credible set.
 _LEAST_PULL = 0.3
 _NOISE_DRAWS = 200
+# In sds of a signal. Even without sampling noise, drift can put a hitchhiker this far ahead.
+_LEAST_NOISE = 0.1
 # The relative error of the pull that a regression on a lead's steps gives.
 _PULL_ERROR = 0.15
 
@@ -130,7 +132,7 @@ def group_loci(
         own = model.given(leads[:place] + leads[place + 1 :])
         is_near = np.abs(pulls[place]) >= _LEAST_PULL * abs(pulls[place, lead])
         rows, chances = np.flatnonzero(is_near & (owners == place)), np.zeros(len(logs))
-        chances[rows] = _chances(found, own, rows, rng)
+        chances[rows], own.means[rows] = _candidates(found, own, rows, rng)
         chances *= _p_target(own.log_factors[rows], prior, len(leads) - 1)
         signals.append(Signal.of(chances))
         better = chances > p_selected
@@ -140,18 +142,23 @@ def group_loci(
     return Mapping(signals, p_selected, means, np.sqrt(variances), pulls, found.information)
 
 
-def _chances(
+def _candidates(
     found: Innovations, own: _Conditional, rows: NDArray, rng: np.random.Generator
-) -> NDArray:
-    """The probability of each of these loci being the one target among them.
+) -> tuple[NDArray, NDArray]:
+    """For each of these loci, the probability of being the one target among them, and its s if so.
 
-    Without sampling noise it would be proportional to the Bayes factor (Maller et al. 2012). That
-    noise can put a hitchhiker first, so the factors are averaged over fresh noise.
+    Without sampling noise the target would have about the highest signal. With it, the highest of
+    many alike hitchhikers overshoots. So a locus is weighed by its chance of reaching the true
+    peak, whose height comes from data fission (Leiner et al. 2023): the data plus fresh noise
+    choose a locus, and the data less that noise, which are independent of them, measure it.
     """
-    from scipy.special import softmax
+    from scipy.special import log_ndtr, softmax
 
-    weights, variances = found.levers[rows] ** 2, own.variances[rows]
+    weights, signals = found.levers[rows] ** 2, np.abs(own.means / np.sqrt(own.variances))[rows]
     noise = (weights * (1 - found.drift_shares[rows])).sum(axis=1)
-    noise = np.sqrt(noise / np.maximum(weights.sum(axis=1), 1e-300))
-    shaken = rng.normal(own.means[rows] / np.sqrt(variances), noise, (_NOISE_DRAWS, len(rows)))
-    return softmax((shaken**2 + np.log(variances)) / 2, axis=1).mean(axis=0)
+    noise = np.sqrt(noise / np.maximum(weights.sum(axis=1), 1e-300) + _LEAST_NOISE**2)
+    fresh = noise * rng.standard_normal((_NOISE_DRAWS, len(rows)))
+    chosen = (signals + fresh).argmax(axis=1)
+    peak = max(np.mean(signals[chosen] - fresh[np.arange(_NOISE_DRAWS), chosen]), 1.0)
+    chances = softmax(log_ndtr((signals - peak) / (2**0.5 * noise)))
+    return chances, own.means[rows] * peak / np.maximum(signals, peak)

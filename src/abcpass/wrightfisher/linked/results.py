@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 # The ratio of the ends of ne's interval from which the run warns.
 _VAGUE = 10
 _CROWDED = 0.8
-# Credible sets held their targets with SNPs 20 kb apart, and too seldom with SNPs 1 kb apart.
-_DENSE_BASES = 4000
 #: A locus rides on a signal that moves it by this many sds of drift and sampling.
 RIDING = 2.0
 _TARGET_COLUMNS = (
@@ -221,19 +219,7 @@ def _warnings(sampled: Result, study: Study, fitted: Fitted) -> list[str]:
             f"A chromosome has close to the limit of {MOST_EFFECTS} effects, so some are missed. "
             "Selection may be spread over too many loci to resolve; try one --region at a time."
         )
-    if study.kind != "sequences" and len(sampled.units) and _is_dense(study):
-        warnings.append(
-            "The SNPs lie so close together that credible sets miss their target more often than "
-            "they state. Read each signal as a region wider than its set."
-        )
     return warnings
-
-
-def _is_dense(study: Study) -> bool:
-    if (positions := study.experiment.positions) is None:
-        return False
-    gaps = np.concatenate([np.diff(np.sort(positions[own.rows])) for own in study.chromosomes])
-    return bool(len(gaps) and np.median(gaps) < _DENSE_BASES)
 
 
 def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:

@@ -15,6 +15,9 @@ from abcpass.wrightfisher.linked.schedule import Schedule
 
 _REFITS = 2
 _UNSEEN, _LEAST_THETA = 2.0, 0.01
+# Clones begin as single copies, whose fate is far from normal. At the true s, simulated populations
+# leave residuals as if drift were nearly this many times as strong.
+_OVERDISPERSION = 2.0
 
 
 class Sampled(NamedTuple):
@@ -99,6 +102,8 @@ def estimate_mutation_rate(sampled: Sampled, schedule: Schedule) -> float:
 class SequenceModel:
     """Scores and information for each locus's s. `scale` is the sd of a rough normal prior."""
 
+    temperature = 1.0
+
     def __init__(
         self, sampled: Sampled, schedule: Schedule, drift: float, mutation_rate: float, scale: float
     ):
@@ -111,7 +116,7 @@ class SequenceModel:
         # Rare alleles come and go unseen, so each is taken to have been sampled a few times more.
         unseen = np.mean(times / sizes)
         summed += _UNSEEN * unseen * identity
-        known = drift * summed + identity * (ends @ sampled.least_variances)
+        known = _OVERDISPERSION * drift * summed + identity * (ends @ sampled.least_variances)
         slopes, rough = summed / schedule.ploidy, np.zeros(len(change))
         for _ in range(1 + _REFITS):
             # A is estimated from samples, with an error that grows with the variance of fitness.
@@ -131,3 +136,7 @@ class SequenceModel:
 
     def column(self, locus: int) -> NDArray:
         return self.matrix[locus]
+
+    def draft(self, loci: list[int], s: NDArray) -> float:
+        """The samples show which haplotypes a sweep has picked up."""
+        return 0.0
