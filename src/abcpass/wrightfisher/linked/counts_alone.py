@@ -21,7 +21,8 @@ MOST_EVENTS = 2e6
 
 # A replicate's start leans on the mean of all replicates as on this many reads.
 _POOLED_READS = 100
-# The relative error of a lead's s from other sweeps on its chromosome, which are not simulated.
+# Other sweeps on a lead's chromosome are not simulated. They slow it by about this share (Hill and
+# Robertson 1966), give or take as much.
 _INTERFERENCE = 0.1
 _FAMILIES, _KIN = 10, 20
 
@@ -59,12 +60,15 @@ class CountsAlone:
     def units(self, mapping: Mapping, fit: Fit, rng: np.random.Generator) -> list[Unit]:
         """Each lead on its own; the linear model allows for the others."""
         units, interference = [], _INTERFERENCE * (len(mapping.signals) > 1)
-        for number, lead in enumerate(mapping.leads):
-            rows = np.array([lead])
+        for number, signal in enumerate(mapping.signals):
+            lead, rows = signal.lead, signal.members[:1]
             estimate = self._estimate(rows, np.ones(1), fit)
             mean, sd = mapping.means[lead], mapping.sds[lead]
             alone = innovations(self.counts[rows], self.depths[rows], *estimate.filtering)
             own = 1 / (alone.information[0] + estimate.ridge)
+            # Another member may be the target, and would need another s.
+            gaps = np.abs(mapping.means[signal.members]) - abs(mean)
+            added = max(sd**2 - own, 0) + np.average(gaps**2, weights=signal.chances)
             units.append(
                 Unit(
                     chromosome=self._unlinked(rows),
@@ -73,8 +77,8 @@ class CountsAlone:
                     signals=np.array([number]),
                     means=np.array([mean]),
                     estimate=estimate,
-                    observed=float(mean),
-                    blur=float(np.sqrt(max(sd**2 - own, 0) + (interference * mean) ** 2)),
+                    observed=float(mean / (1 - interference)),
+                    blur=float(np.sqrt(added + (interference * mean) ** 2)),
                 )
             )
         return units
