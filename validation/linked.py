@@ -86,6 +86,7 @@ def _both_ways(seed, targets=None, snps=1000):
         ne = result.parameters.loc["ne"]
         run = {"kind": kind, "ratio": ne["median"] / design.ne, "targets": len(truth)}
         run |= {"covers": ne["lower"] <= design.ne <= ne["upper"], "signals": len(result.targets)}
+        run["trusted"] = result.trusted
         signals = judge_signals(result, truth).assign(kind=kind)
         print(
             f"  seed {seed}, {kind}: {signals['holds'].sum()} of {len(signals)} signals true",
@@ -99,7 +100,7 @@ def _of_ne(runs):
     low, middle, high = runs["ratio"].quantile([0.1, 0.5, 0.9])
     return (
         f"{runs['covers'].sum()} of {len(runs)} intervals cover ne; estimate over truth "
-        f"{middle:.2f} (10% to 90%: {low:.2f} to {high:.2f})"
+        f"{middle:.2f} (10% to 90%: {low:.2f} to {high:.2f}); {runs['trusted'].sum()} are trusted"
     )
 
 

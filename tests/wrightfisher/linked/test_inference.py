@@ -9,6 +9,7 @@ import abcpass
 from abcpass import report, wrightfisher
 from abcpass.errors import InputError
 from abcpass.wrightfisher.linked import counts_alone
+from abcpass.wrightfisher.linked.study import prepare
 from tests.wrightfisher.linked.cases import DESIGN, inferred, quietly, tables
 from validation.linked_experiments import clonal_sequences
 
@@ -85,3 +86,11 @@ def test_the_report_shows_each_signal(tmp_path):
         assert text in page
     assert len(report.plot_regions(inferred()).axes) >= len(inferred().targets)
     assert report.plot_genome(inferred()).axes and report.plot_trajectories(inferred()).axes
+
+
+@pytest.mark.parametrize("loci", [1001, 1062, 19_938])
+def test_the_markers_for_ne_are_a_thousand_of_the_loci(loci):
+    first = pd.DataFrame({"chrom": "2L", "pos": range(1, loci + 1), "count": 5, "depth": 10})
+    table = pd.concat([first.assign(generation=own) for own in (0, 10)])
+    (chromosome,) = prepare(table, ploidy=2, recombination=2).chromosomes
+    assert 1000 <= len(set(chromosome.rows[chromosome.markers])) <= 1001

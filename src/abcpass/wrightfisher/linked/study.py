@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from math import ceil
 from numbers import Real
 from typing import Any
 
@@ -154,7 +155,7 @@ def prepare(
         positions = rows if experiment.positions is None else experiment.positions[rows]
         own: dict[str, Any] = {
             "rows": rows,
-            "markers": np.arange(0, len(rows), spacing).astype(np.intp),
+            "markers": np.linspace(0, len(rows) - 1, ceil(len(rows) / spacing)).astype(np.intp),
             "morgans": genetic_map.morgans(name, positions),
             "counts": experiment.counts[rows],
             "depths": experiment.depths[rows],
