@@ -109,3 +109,16 @@ def test_scales_ignore_missing_values_and_vanish_only_for_zeros(values, factor):
     assert np.array_equal(quantile(gappy, 0.5), np.median(values, axis=0))
     assert robust_size(factor * gappy) == pytest.approx(factor * robust_size(values))
     assert np.array_equal(robust_size(values) > 0, values.any(axis=0))
+
+
+def test_a_count_s_weight_stays_as_it_is_when_its_slope_and_its_variance_grow_together():
+    """Poisson counts with the log mean a + x: the sum is sufficient for a, whatever x is."""
+    rng = np.random.default_rng(1)
+    a, x = rng.normal(0, 0.2, (2, 20_000, 1, 1))
+    pairs = rng.poisson(30 * np.exp(a + x), (2, *a.shape)).astype(float)
+    local = LocalModel.fit(pairs, np.concatenate([a, x, a * x], axis=2))
+    weights = local.combinations()
+    by_slope = weights[0, 0, 2] / weights[0, 0, 0]
+    by_noise = local.noise_trends(weights[..., :1], slice(1, 2)).item() / weights[0, 0, 0]
+    # The lack of fit, a twentieth of the residual variance, does not grow with x.
+    assert by_slope == pytest.approx(1, abs=0.15) and by_noise == pytest.approx(-0.95, abs=0.2)

@@ -85,6 +85,23 @@ class LocalModel:
         """β = Σ⁻¹C, by (unit, feature, parameter). Along a direction v the combination is βv."""
         return np.linalg.solve(self.residual_covariance, self.slopes)
 
+    def noise_trends(self, combinations: NDArray, columns: slice) -> NDArray:
+        """How these combinations change with some parameters because the noise does: -Σ⁻¹ Σ' β.
+
+        By (unit, feature, one of `columns`, combination). What is only chance is shrunk away.
+        """
+        levers = self.design[..., columns] @ np.linalg.inv(
+            self.design_covariance[:, columns, columns]
+        )
+        weighted = self.noise @ np.linalg.inv(self.residual_covariance)
+        factors = weighted, levers, self.noise @ combinations
+        means, squares = (
+            np.einsum("unf,unp,uns->ufps", *(own**power for own in factors), optimize=True)
+            / self.points[..., None] ** power
+            for power in (1, 2)
+        )
+        return -means * np.maximum(1 - squares / np.maximum(means**2, 1e-300), 0)
+
 
 def _ridge(covariances: NDArray, share: float) -> NDArray:
     variances = np.diagonal(covariances, axis1=1, axis2=2)

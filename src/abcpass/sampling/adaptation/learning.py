@@ -29,6 +29,8 @@ _LEAST_INFORMATION = 2.0
 # The most features that are searched for what the combinations miss, in an early stage and in the
 # last. The time grows as their fourth power, and the run's check sees what does harm.
 _MOST_SEARCHED = 30, 200
+# Pairs, and their features in all, beyond which precision costs too much time.
+_MOST_FOR_PRECISION, _MOST_CELLS = 5000, 500_000
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,23 @@ def learned_names(problem: Problem) -> list[str]:
     return [name for name in problem.graph.simulated if name not in others]
 
 
-def pilots_needed(problem: Problem, recipe: Recipe, thorough: bool) -> int:
-    """The number of pairs. A combination's error adds about features / pairs to a variance."""
+def pilots_needed(problem: Problem, recipe: Recipe, thorough: bool, ess: float = 0) -> int:
+    """The number of pairs. A combination's error adds about features / pairs to a variance.
+
+    That shifts a posterior however long the chains run. For shared parameters it is kept near the
+    Monte Carlo error of this `ess`.
+    """
     if not learned_names(problem):
         return 200 if thorough else 48
     shared, own = shared_block(problem).dimension, unit_block(problem).dimension
     size = recipe.features(problem) + shared + own + shared * own
-    if problem.units > 1:
-        return 250 + 20 * size if thorough else 80 + 6 * size
-    return 600 + 20 * size if thorough else 120 + 6 * size
+    if not thorough:
+        return (80 if problem.units > 1 else 120) + 6 * size
+    precise = 0.0
+    if shared_block(problem).mask(learned_names(problem)).any():
+        features = recipe.features(problem) * problem.units
+        precise = min(ess * features / 2, _MOST_FOR_PRECISION, _MOST_CELLS / features)
+    return max((250 if problem.units > 1 else 600) + 20 * size, int(precise))
 
 
 def learn(
@@ -160,6 +170,9 @@ def _combinations(
         x = unit_block(problem).flatten(fit.design)
         products = betas[..., block.dimension + x.shape[2] :]
         products = products.reshape(*betas.shape[:2], x.shape[2], block.dimension)
+        # A count's slope and its variance grow together, and its weight stays as it is.
+        own = slice(block.dimension, block.dimension + x.shape[2])
+        products = products + fit.local.noise_trends(betas[..., columns], own)
         centres, interactions = x.mean(axis=0), np.einsum("ufps,sl->lupf", products, directions[0])
         terms = (fit.differences, x - centres, interactions)
         noise[..., 0, 0] += np.einsum("nuf,nup,lupf->nl", *terms, optimize=True)

@@ -115,7 +115,7 @@ class Adaptive:
     def _run_pilots(self, context: WarmupContext, last: StageResult, recipe: Recipe) -> StageResult:
         """Simulate around the draws, to learn statistics, find stray chains and see the fit."""
         problem, tuning, thorough = context.problem, last.tuning, last.tuning.measuring > 0
-        count = pilots_needed(problem, recipe, thorough)
+        count = pilots_needed(problem, recipe, thorough, context.options.ess)
         design, origins = pilots.around_draws(problem, tuning, last.draws, count, context.rng)
         pairs = context.simulate_twice(design)
         strays = pilots.stray_chains(problem, pairs, origins, len(last.states))
