@@ -16,7 +16,7 @@ from abcpass.sampling.adaptation.stages import JOBS, Plan, WarmupContext
 from abcpass.sampling.adaptation.tuning import Mend, Tuning
 from abcpass.sampling.batches import Arrays, count_of, take
 from abcpass.sampling.distances.acceptance import AcceptanceTest
-from abcpass.sampling.distances.density_ratio import DensityRatio
+from abcpass.sampling.distances.density_ratio import HEADROOM, DensityRatio
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.normal_scores import NormalScores
 from abcpass.sampling.problem import Problem
@@ -66,6 +66,7 @@ def mend(
         standard = tolerance.UNCORRECTED * float(tolerance.ball_radius(len(plane.dual)))
         radius[place] = max(standard, min(usual, _MODEST_WIDENING * standard), rare)
         expected[place] = offers * JOBS / max((distances <= radius[place]).sum(), 1)
+        expected[place] *= 1 if plane.is_whole else np.exp(HEADROOM)
     count = 1 if tuning.mend is None else tuning.mend.count + 1
     tuning = replace(
         tuning,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.sampling.batches import Arrays
+from abcpass.sampling.batches import Arrays, take
 from abcpass.sampling.block import Block, Tries
 from abcpass.sampling.distances.statistics import Statistic
 from abcpass.sampling.distances.variance_correction import Correction, lengths_of
@@ -58,7 +58,7 @@ class Match:
         ranks_misses: bool,
     ):
         self.test, self._state, self._rng, self._meter = test, state, rng, meter
-        self._gaps, self._admits, self.observed = test.statistic.at(state)
+        self._gaps, self._admits, self.observed, self._chance = test.statistic.at(state)
         self._ranks_misses = ranks_misses
         #: The conditional posterior at this state, if the correction knows it.
         self.estimate = test.correction.estimate(self.observed) if test.correction else None
@@ -114,7 +114,7 @@ class Match:
         if self._ranks_misses:
             close = close[np.maximum(lengths[close], test.tolerance).argsort(kind="stable")]
         for row in close.tolist():
-            if self._admits(summaries[row : row + 1], items[:1])[0]:
+            if self._counts(summaries[row : row + 1], tries, first + row):
                 break
             lengths[row] = inf
         return lengths
@@ -127,7 +127,15 @@ class Match:
         length = hypot(*map(truediv, self._gaps(summaries, tries.items).tolist()[0], noise))
         if not (length <= tolerance or (self._ranks_misses and length < inf)):
             return inf
-        return length if self._admits is None or self._admits(summaries, tries.items)[0] else inf
+        return length if self._counts(summaries, tries, row) else inf
+
+    def _counts(self, summaries: NDArray, tries: Tries, row: int) -> bool:
+        """Whether a single item's try, which is close enough, is a hit."""
+        if self._admits is not None and not self._admits(summaries, tries.items[:1])[0]:
+            return False
+        if self._chance is None:
+            return True
+        return self._rng.random() < self._chance(summaries, take(tries.values, [row]))
 
     def _scaled_gaps(self, summaries: NDArray, items: NDArray) -> NDArray:
         return self._gaps(summaries, items) / self.test.noise[self.test.block.index(items)]

@@ -18,6 +18,8 @@ from abcpass.sampling.distances.statistics import Comparison
 from abcpass.sampling.proposals.mixture import Plane
 from abcpass.statistics.density import ConditionalDensity
 
+#: Minus the log of the chance that a typical hit counts, so that other hits can count for more.
+HEADROOM = 0.35
 # More rows at a time fall out of the processor's cache.
 _ROWS = 256
 # Most simulations are ruled out by a few anchors, whose gaps are no longer than those of all.
@@ -59,4 +61,13 @@ class DensityRatio:
             """A network extrapolates, and then matches some simulations far from the data."""
             return density.remoteness(summaries[:, 0]) <= density.reach
 
-        return Comparison(gaps, admits)
+        def chance(summaries: NDArray, values: Arrays) -> float:
+            """A hit is evidence for the values that explain it, not the observation. Keeping hits
+            in inverse proportion to that evidence cancels the tolerance's bias."""
+            both = np.vstack([summaries[0], density.observed])
+            logs = density.logpdf(np.vstack([self.plane.scores.of(values), points]), both)
+            evidence = logs[0] - logs[1]
+            return float(np.exp(evidence[1:].mean() - evidence[0] - HEADROOM))
+
+        # One plane's bias is slight, but that of several adds up.
+        return Comparison(gaps, admits, chance=None if self.plane.is_whole else chance)

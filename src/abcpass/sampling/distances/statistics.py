@@ -29,6 +29,8 @@ class Comparison(NamedTuple):
     admits: Callable[[NDArray, NDArray], NDArray] | None = None
     #: The observed statistic by (item, dimension), where a correction needs it.
     observed: NDArray = np.zeros((1, 1))
+    #: The chance with which a hit counts, from one try's summaries and its values.
+    chance: Callable[[NDArray, Arrays], float] | None = None
 
 
 class Statistic(Protocol):
