@@ -1,7 +1,7 @@
 """Compare `abcpass.sample`, at its default settings, with posteriors that are known.
 
-The models are the paper's two toy models and a hierarchical normal model. Each runs on one core.
-The exit status is the verdict.
+The models are the paper's two toy models and a hierarchical normal model. Each runs on one core,
+unless --threads says otherwise. The exit status is the verdict.
 """
 
 import argparse
@@ -12,20 +12,21 @@ import warnings
 import abcpass
 from validation import toys
 
-# Seconds of one core for the linear model, by its number of parameters.
-TIME_LIMITS = {32: 30, 128: 300}
+# Seconds for the linear model, by its number of parameters.
+TIME_LIMITS = {32: 30, 128: 300, 512: 900}
 
 
-def run(model, observed, seed):
-    began = time.process_time()
+def run(model, observed, seed, threads=1):
+    clock = time.process_time if threads == 1 else time.monotonic
+    began = clock()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", abcpass.AbcpassWarning)
-        result = abcpass.sample(model, observed, seed=seed, threads=1)
-    return result, time.process_time() - began
+        result = abcpass.sample(model, observed, seed=seed, threads=threads)
+    return result, clock() - began
 
 
 def report(label, figures, passes, result, seconds):
-    passes = bool(passes and result.converged)
+    passes = bool(passes and result.trusted)
     effort = f"{result.info['simulations']:,} simulations, {seconds:.1f} s"
     print(f"{label}: {figures}; {effort}: {'pass' if passes else 'FAIL'}", flush=True)
     for warning in result.warnings:
@@ -33,9 +34,9 @@ def report(label, figures, passes, result, seconds):
     return passes
 
 
-def linear(size, seed):
+def linear(size, seed, threads):
     observed, mean, covariance = toys.glm_data(size, seed)
-    result, seconds = run(toys.glm(size), observed, seed)
+    result, seconds = run(toys.glm(size), observed, seed, threads)
     error, least, most, gap = toys.glm_errors(result.posterior["theta"].values, mean, covariance)
     passes = error <= 0.25 and least >= 0.9 and most <= 1.15 and gap <= 0.1
     passes &= seconds < TIME_LIMITS.get(size, float("inf"))
@@ -71,13 +72,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     parser.add_argument("--sizes", type=int, nargs="*", default=[2, 8, 32, 128])
+    parser.add_argument("--threads", type=int, default=1, help="for the linear model")
     arguments = parser.parse_args()
     print("Errors of means are in exact sds, and widths are ratios of sds: the worst of each.")
     verdicts = []
     for seed in arguments.seeds:
         print(f"seed {seed}")
         verdicts += [normal(seed), hierarchical(seed)]
-        verdicts += [linear(size, seed) for size in arguments.sizes]
+        verdicts += [linear(size, seed, arguments.threads) for size in arguments.sizes]
     print("Verdict:", "PASS" if all(verdicts) else "FAIL")
     return not all(verdicts)
 

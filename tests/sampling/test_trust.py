@@ -65,6 +65,24 @@ def test_the_units_of_a_plate_are_checked(statistic, is_right):
     assert is_right or "in site y, the mean of a" in result.warnings[0]
 
 
+@pytest.mark.parametrize(("used", "is_right"), [([0, 1], True), ([0, 0], False)])
+def test_the_parameters_that_a_plate_shares_are_checked(used, is_right):
+    def simulate(params, rng):
+        shared = (params["m"] + noise(params, rng) for _ in range(2))
+        return np.column_stack([*shared, params["a"] + noise(params, rng)])
+
+    model = Model(
+        {"m": Uniform(-9, 9), "a": Normal(0, 1)},
+        simulate,
+        batched=True,
+        plate=Plate("site", 6, ["a"]),
+        statistics={"a": 2, "m": lambda summaries, _: summaries[:, used].sum(axis=1)},
+    )
+    result = quietly(model, np.random.default_rng(1).normal(size=(6, 3)), ess=300, chains=2)
+    assert result.converged and result.trusted == is_right
+    assert is_right or " of m is " in result.warnings[0]
+
+
 def modes():
     """Two modes that differ in both parameters, with shares of about 3 to 1."""
     model = Model(
@@ -100,16 +118,39 @@ def test_modes_are_mended_and_get_their_shares_also_across_interruptions(tmp_pat
     assert resumed.info["simulations"] == whole.info["simulations"]
 
 
-def test_in_pairs_the_statistic_sees_its_own_plane_and_the_gate_sees_all():
-    rng, prior = np.random.default_rng(0), Mixture.standard(6)
-    problem = Problem(Model({"x": Normal(0, 1, shape=6)}, lambda p, rng: 0), np.zeros((1, 6)))
+def in_pairs(observed, rng):
+    """An emulator and its planes, for six standard normal values with standard normal noise."""
+    prior = Mixture.standard(6)
+    problem = Problem(Model({"x": Normal(0, 1, shape=6)}, lambda p, rng: 0), observed[None])
     points = prior.draw(20_000, rng)
     stored = Simulations.of(prior, points, rng.normal(points))
-    emulator = Emulator.fit(stored, np.zeros(6), Training(1, 0), rng)
-    first, second, _ = _planes(problem, emulator)
+    emulator = Emulator.fit(stored, observed, Training(1, 0), rng)
+    return emulator, _planes(problem, emulator)
+
+
+def test_in_pairs_a_hit_s_chance_cancels_the_bias_of_the_tolerance():
+    rng, observed = np.random.default_rng(0), np.full(6, 1.5)
+    emulator, planes = in_pairs(observed, rng)
+    plane = max(planes, key=lambda own: np.linalg.norm(own.dual @ observed))
+    towards = plane.dual @ observed
+    origin, along = observed / 2 - plane.basis @ towards / 2, towards / np.linalg.norm(towards)
+    positions = rng.normal(0, 2**0.5, (60_000, 2))
+    x = origin + positions @ plane.basis.T
+    summaries = rng.normal(x)[:, None]
+    own = _test(plane, emulator, 0).statistic.at({"x": origin})
+    hits = np.flatnonzero(np.linalg.norm(own.gaps(summaries, None), axis=1) < 0.9)
+    chances = [own.chance(summaries[[row]], {"x": x[[row]]}) for row in hits]
+    errors = (positions[hits] - towards / 2) @ along
+    error = np.linalg.norm(errors * chances) / sum(chances)
+    assert abs(np.average(errors, weights=chances)) < 4 * error < abs(errors.mean())
+
+
+def test_in_pairs_the_statistic_sees_its_own_plane_and_the_gate_sees_all():
+    rng = np.random.default_rng(0)
+    emulator, (first, second, _) = in_pairs(np.zeros(6), rng)
     # A step of the statistics by two columns of the basis moves the posterior by one of its sds.
     moved = 2 * np.array([first.basis[:, 0], second.basis[:, 0]])[:, None]
-    gaps, admits, _ = _test(first, emulator, 0).statistic.at({"x": rng.normal(size=6)})
+    gaps, admits, *_ = _test(first, emulator, 0).statistic.at({"x": rng.normal(size=6)})
     assert np.linalg.norm(gaps(moved, None), axis=1) == pytest.approx([1, 0], abs=0.1)
     # Further out the second would still match, and only the gate keeps it out.
     assert admits(moved, None).all() and not admits(20 * moved, None).any()

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 from abcpass.sampling.checks.verdict import STRICT
-from abcpass.statistics.comparison import classifier_accuracy, largest_difference
+from abcpass.statistics.comparison import (
+    classifier_accuracy,
+    difference_from_vaguer,
+    largest_difference,
+)
 
 COUNT = 1000
 
@@ -36,3 +40,15 @@ def test_a_chain_s_repeats_do_not_give_it_away():
     rng = np.random.default_rng(0)
     sticky = rng.standard_normal((60, 3)).repeat(10, axis=0)
     assert classifier_accuracy(sticky, rng.standard_normal((600, 3))) < 0.58
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "aspect"),
+    [(0, 1, None), (0.8, 1.5, None), (0.8, 1, "mean"), (0, 0.7, "width"), (5, 1.5, "mean")],
+)
+def test_a_vaguer_estimate_may_be_wider_and_as_far_off_as_that_explains(mean, sd, aspect):
+    rng = np.random.default_rng(1)
+    draws, others = rng.normal(size=(2000, 2)), rng.normal([0, mean], [1, sd], (2000, 2))
+    found = difference_from_vaguer(draws, others, 1000, STRICT)
+    assert (found.excess > 1) == bool(aspect)
+    assert not aspect or (found.aspect, found.columns) == (aspect, (1,))

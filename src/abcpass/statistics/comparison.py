@@ -16,6 +16,8 @@ Aspect = Literal["mean", "width", "correlation", "shape"]
 
 # The chance that Monte Carlo error alone goes beyond its own allowance, in each aspect.
 _FALSE_ALARMS = 0.03
+# A loss of information that is too small to show in a width, as a share of the variance.
+_UNSEEN_LOSS = 0.005
 # Nearest neighbours see little in more dimensions, and take long for more points.
 _MOST_DIMENSIONS, _MOST_POINTS, _FOLDS = 8, 1200, 4
 
@@ -69,6 +71,29 @@ def largest_difference(
         spaced = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
         gain = max(classifier_accuracy(spaced, others[:count]) - 0.5, 0)
         found.append(worst("shape", np.array([gain]), 0.37 * max(effective / count, 1) ** 0.5))
+    return max(found, key=lambda difference: difference.excess)
+
+
+def difference_from_vaguer(
+    draws: NDArray, others: NDArray, effective: float, allowed: Mapping[Aspect, float]
+) -> Difference:
+    """As `largest_difference`, where the other estimate is right but may use less of the data.
+
+    It may then be wider. If the draws use all the data, the variance of the gap between the means
+    is the difference of the two variances (Hausman 1978).
+    """
+    sds = draws.std(axis=0) + 1e-100
+    gaps, ratios = (draws.mean(axis=0) - others.mean(axis=0)) / sds, others.std(axis=0) / sds
+    deviate = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(sds))
+    # Only a loss beyond the widths' own error counts, or chance would excuse large gaps.
+    losses = np.maximum(ratios**2 - 1 - 2 / effective**0.5, _UNSEEN_LOSS)
+    limits = allowed["mean"] + deviate * np.sqrt(losses + 1 / effective)
+    furthest, widest = int(np.abs(gaps / limits).argmax()), int(ratios.argmin())
+    excess, limit = max(-np.log(ratios[widest]), 0), deviate / (2 * effective) ** 0.5
+    found = [
+        Difference("mean", (furthest,), float(gaps[furthest]), float(limits[furthest])),
+        Difference("width", (widest,), float(excess), allowed["width"] + limit),
+    ]
     return max(found, key=lambda difference: difference.excess)
 
 

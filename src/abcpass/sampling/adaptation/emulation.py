@@ -70,7 +70,7 @@ def tolerantly(problem: Problem) -> Problem:
     return replace(problem, on_error="reject")
 
 
-def _simulate_tolerantly(
+def simulate_tolerantly(
     problem: Problem, batch: Arrays, rng: np.random.Generator, meter: Meter
 ) -> NDArray:
     summaries = simulate_all(tolerantly(problem), batch, rng, meter)
@@ -102,10 +102,10 @@ class Emulation:
     def drawn(self) -> int:
         return 0 if self.archive.current is None else self.archive.current.drawn
 
-    def context(self, purpose: int) -> WarmupContext:
+    def context(self, *purpose: int) -> WarmupContext:
         """Its random numbers depend on the archive alone, so an interruption changes nothing."""
         before = 0 if self.archive.earlier is None else self.archive.earlier.drawn
-        return self._context(_PLACE, before + self.drawn, purpose)
+        return self._context(_PLACE, before + self.drawn, *purpose)
 
     def begin(self, series: str, size: int, is_checking: bool) -> None:
         """Unless this series is under way."""
@@ -133,7 +133,7 @@ class Emulation:
         context, began = self.context(0), time.perf_counter()
         # Jobs share the budget evenly.
         points = design.draw(count - count % JOBS, context.rng)
-        job = _simulate_tolerantly if self._is_checking else simulate_all
+        job = simulate_tolerantly if self._is_checking else simulate_all
         made = Simulations.of(
             design, points, flat(context.simulate(self.scores.batch(points), job))
         )

@@ -51,12 +51,12 @@ def doubt_about_units(emulation: Emulation, draws: Arrays, allowance: float) -> 
     return ""
 
 
-def _alone(problem: Problem, unit: int) -> Problem:
+def alone(problem: Problem, unit: int) -> Problem:
     return replace(problem, observed=problem.observed[[unit]], subset=problem.indices[[unit]])
 
 
 def _doubt(context: WarmupContext, unit: int, draws: Arrays, most: int) -> str:
-    problem, rng, states = _alone(context.problem, unit), context.rng, pooled(draws)
+    problem, rng, states = alone(context.problem, unit), context.rng, pooled(draws)
     space = NormalScores(problem)
     is_own, every = space.block.mask(problem.graph.per_unit), space.of(states, rng)
     scores, others = every[:, is_own], every[:, ~is_own]
@@ -91,16 +91,16 @@ def _simulate(
 ) -> NDArray:
     """One unit's summaries at these scores of its own parameters, equally many at each state."""
     unit, states, points = job
-    alone, count = tolerantly(_alone(problem, unit)), count_of(states)
-    block, repeats = unit_block(alone), len(points) // count
+    own, count = tolerantly(alone(problem, unit)), count_of(states)
+    block, repeats = unit_block(own), len(points) // count
     batch = {name: values.repeat(repeats, 0) for name, values in states.items()}
     for row in range(count):
         rows, state = slice(row * repeats, (row + 1) * repeats), take(states, row)
         for name, part in block.parts.items():
             # A Dirichlet's last share has no score.
-            scores = np.zeros((repeats, *alone.shape(name)))
+            scores = np.zeros((repeats, *own.shape(name)))
             scores.reshape(repeats, -1)[:, : part.stop - part.start] = points[rows, part]
-            batch[name][rows] = from_scores(alone.prior(name, state), scores)
-    summaries = np.concatenate(list(alone.simulate({}, batch, rng, meter)))
+            batch[name][rows] = from_scores(own.prior(name, state), scores)
+    summaries = np.concatenate(list(own.simulate({}, batch, rng, meter)))
     meter.failures *= problem.on_error == "reject"
     return flat(summaries)

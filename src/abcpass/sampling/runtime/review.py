@@ -12,7 +12,9 @@ from abcpass.sampling.adaptation.mending import is_mendable, mend
 from abcpass.sampling.adaptation.pilots import describe_misfit
 from abcpass.sampling.adaptation.schedule import is_default
 from abcpass.sampling.adaptation.stages import Method, Plan
+from abcpass.sampling.block import shared_block
 from abcpass.sampling.checks.approximation import MOST_GAIN, SecondOpinion, describer
+from abcpass.sampling.checks.shared import doubt_about_shared
 from abcpass.sampling.checks.units import doubt_about_units
 from abcpass.sampling.checks.verdict import LENIENT, STRICT, Verdict, describe
 from abcpass.sampling.meter import Exhausted
@@ -100,6 +102,9 @@ class Reviewer:
         if problem.graph.per_unit:
             allowance = max((_FIRST_LOOK + _LONGER_LOOK) * cost * problem.units, 5000)
             doubt = doubt_about_units(emulation, state.draws, allowance)
+            # Hyperparameters are drawn exactly given the units, so they are right if those are.
+            if not doubt and shared_block(problem).names:
+                doubt = doubt_about_shared(emulation, state.draws, _FIRST_LOOK * cost)
             return verdict(doubt), None
 
         count = int(np.clip(_FIRST_LOOK * cost, LEAST_USEFUL, _MOST_IN_A_FIRST_LOOK))
