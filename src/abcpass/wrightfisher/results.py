@@ -98,7 +98,7 @@ def gather(sampled: Result, choice: Choice) -> Result:
     groups["units"] = as_dataset(
         {"locus": experiment.loci} | {c: table[c] for c in columns}, "locus"
     )
-    groups["observed_data"] = _observed_data(experiment)
+    groups["observed_data"] = observed_data(experiment)
     groups |= {name: _labelled(groups[name], assumptions) for name in _DRAWS if name in groups}
     if assumptions.compares:
         groups["posterior"] = _with_differing(groups["posterior"], groups["contrasts"])
@@ -155,7 +155,7 @@ def _comparisons(table: Arrays, choice: Choice) -> dict[str, xr.Dataset]:
     return {"effects": dataset(effects, every), "contrasts": dataset(contrasts, others)}
 
 
-def _observed_data(experiment: Experiment) -> xr.Dataset:
+def observed_data(experiment: Experiment) -> xr.Dataset:
     import xarray as xr
 
     coordinates: dict[str, Any] = {

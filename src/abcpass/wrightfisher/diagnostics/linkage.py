@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from abcpass.wrightfisher.diagnostics.steps import Detrended, detrended
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.linked.sequences import Sequences
+from abcpass.wrightfisher.formats.sequences import Sequences
 
 _LEAST_PAIRS, _MOST_PAIRS, _PAIRS_A_LAG = 5, 1000, 200
 _MOST_PRODUCTS, _TWINS, _MOST_TWINS = 200, 3, 500

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from abcpass.wrightfisher.experiment import Experiment
-from abcpass.wrightfisher.formats import approxwf, bcf, sync, vcf, vcf_records, wfabc
+from abcpass.wrightfisher.formats import approxwf, bcf, sequences, sync, vcf, vcf_records, wfabc
 from abcpass.wrightfisher.formats.callers import calls, samples, tools
 from abcpass.wrightfisher.formats.read_options import ReadOptions
 from abcpass.wrightfisher.formats.sheet_files import read_sheet
@@ -35,13 +34,6 @@ FORMATS = ("long", "wide", "fits", *_APPROXWF, *_LINE_FORMATS)
 _RECOGNISERS = {"wfabc": wfabc.recognises, "vcf": vcf_records.recognises, "sync": sync.recognises}
 
 
-def _sequences() -> ModuleType:
-    """Imported late, since that reader is built on this package."""
-    from abcpass.wrightfisher.linked import sequences
-
-    return sequences
-
-
 @contextmanager
 def _opened(path: Path, format: str | None, options: ReadOptions) -> Iterator[tuple[str, Any]]:
     """A file's kind and content: the lines of a VCF, a workbook's Table, or else a TextFile."""
@@ -61,7 +53,7 @@ def _opened(path: Path, format: str | None, options: ReadOptions) -> Iterator[tu
             raise options.error(
                 "this is breseq's GenomeDiff; make a table of it with `gdtools ANNOTATE -f TSV`"
             )
-        if format is None and _sequences().recognises(text):
+        if format is None and sequences.recognises(text):
             yield "FASTA", text
             return
         format = format or next((x for x, knows in _RECOGNISERS.items() if knows(text)), None)
@@ -83,7 +75,7 @@ def read_file(path: Path, format: str | None, options: ReadOptions) -> Experimen
             found = _calls_in_vcf(content, header, changes, options)
             return samples.from_files([path], [found], changes, options)
         if kind == "FASTA":
-            return _sequences().read(content, options)
+            return sequences.read(content, options)
         if kind == "wfabc":
             return wfabc.read(content, options)
         if kind == "sync":
@@ -178,8 +170,8 @@ def _read_table(table: Table, format: str | None, paths: list[Path]) -> Experime
     table.require_rows()
     if format in _LINE_FORMATS:
         raise options.error(f"this is a table, and cannot be read as {format}")
-    if not _is_told_how(format, options) and _sequences().holds_haplotypes(table):
-        return _sequences().read_table(table)
+    if not _is_told_how(format, options) and sequences.holds_haplotypes(table):
+        return sequences.read_table(table)
     if tool := _tool(table.header, format, options):
         options.note(tool.note)
         found = samples.sample_columns(table, tool)

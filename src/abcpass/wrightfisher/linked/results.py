@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +17,7 @@ from abcpass.wrightfisher.linked.fitting import Fitted
 from abcpass.wrightfisher.linked.innovations import innovations
 from abcpass.wrightfisher.linked.signals import MOST_EFFECTS
 from abcpass.wrightfisher.linked.study import Study
-from abcpass.wrightfisher.results import q_values
-
-if TYPE_CHECKING:
-    import xarray as xr
+from abcpass.wrightfisher.results import observed_data, q_values
 
 # The ratio of the ends of ne's interval from which the run warns.
 _VAGUE = 10
@@ -154,23 +151,6 @@ def _parameters(sampled: Result, ne: float | None) -> dict[str, Any]:
     return {"parameter": np.array(names, object), **table, "flags": np.array(flags, object)}
 
 
-def _observed_data(study: Study) -> xr.Dataset:
-    import xarray as xr
-
-    data, cells = study.experiment, ("locus", "column")
-    coordinates = {
-        "locus": ("locus", data.loci),
-        "chrom": ("locus", data.chromosomes),
-        "pos": ("locus", data.positions),
-        "replicate": ("column", data.replicates),
-        "generation": ("column", data.generations),
-    }
-    return xr.Dataset(
-        {"count": (cells, data.counts), "depth": (cells, data.depths)},
-        {name: own for name, own in coordinates.items() if own[1] is not None},
-    )
-
-
 def _limits(study: Study, fitted: Fitted) -> list[str]:
     """What this run could not resolve, and what simulation did not correct."""
     said = [
@@ -229,7 +209,7 @@ def gather(sampled: Result, study: Study, fitted: Fitted) -> Result:
         "parameters": as_dataset(_parameters(sampled, ne), "parameter"),
         "units": as_dataset(loci, "locus"),
         "targets": as_dataset(targets, "locus"),
-        "observed_data": _observed_data(study),
+        "observed_data": observed_data(study.experiment),
         # The sampler's own table, which the report's pictures of the chains use.
         "sampled_targets": sampled.groups["units"],
     }

@@ -15,13 +15,13 @@ from abcpass.errors import InputError
 from abcpass.model.priors import Prior
 from abcpass.wrightfisher.experiment import Experiment
 from abcpass.wrightfisher.formats import read
+from abcpass.wrightfisher.formats.sequences import Sequences
 from abcpass.wrightfisher.linked.counts_alone import CountsAlone
 from abcpass.wrightfisher.linked.founders import match_founders, read_founders
 from abcpass.wrightfisher.linked.maps import read_map
 from abcpass.wrightfisher.linked.schedule import Schedule, merge_thin_samples
 from abcpass.wrightfisher.linked.sequence_model import Sampled
 from abcpass.wrightfisher.linked.sequenced import Sequenced
-from abcpass.wrightfisher.linked.sequences import Sequences
 from abcpass.wrightfisher.linked.with_founders import WithFounders
 from abcpass.wrightfisher.model.filters import Filter
 from abcpass.wrightfisher.model.population import Population
