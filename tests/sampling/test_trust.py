@@ -81,6 +81,7 @@ def test_the_parameters_that_a_plate_shares_are_checked(used, is_right):
     result = quietly(model, np.random.default_rng(1).normal(size=(6, 3)), ess=300, chains=2)
     assert result.converged and result.trusted == is_right
     assert is_right or " of m is " in result.warnings[0]
+    assert result.info["checks"]["shared"] == is_right
 
 
 def modes():

@@ -65,9 +65,11 @@ def _approximation(run: Run) -> list[Finding]:
     if passed:
         facts = "A second estimate, from fresh simulations and all summary statistics, agrees."
         if run.info["per_unit"]:
-            facts = (
-                "In three units, a second estimate from fresh simulations agrees. The other "
-                "parameters are not checked."
+            is_checked = run.info["checks"].get("shared")
+            facts = "In three units, a second estimate from fresh simulations agrees. " + (
+                "So does one of the parameters outside the plate."
+                if is_checked
+                else "The other parameters have no check of their own."
             )
         return [Finding("good", "Approximation confirmed", facts)]
     facts = "The run's check with fresh simulations did not confirm the posterior."

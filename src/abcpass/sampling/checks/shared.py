@@ -36,8 +36,8 @@ _FOR_ONE_UNIT = Training(0.002, 3100)
 _UNITS_IN_DESIGN = 2
 
 
-def doubt_about_shared(emulation: Emulation, draws: Arrays, allowance: float) -> str:
-    """Empty if they pass, or cannot be checked. It makes up to about `allowance` data sets."""
+def doubt_about_shared(emulation: Emulation, draws: Arrays, allowance: float) -> str | None:
+    """Empty if they pass, and None if they cannot be checked. `allowance` is in data sets."""
     problem, context = emulation.problem, emulation.context(4, 0)
     per_unit, rng = problem.graph.per_unit, context.rng
     space = NormalScores(alone(problem, 0))
@@ -47,7 +47,7 @@ def doubt_about_shared(emulation: Emulation, draws: Arrays, allowance: float) ->
     is_too_large = is_shared.sum() > MOST_FOR_MIXTURES or emulation.ample < 2 * LEAST_USEFUL
     # A constraint ties the units' priors to the other parameters.
     if is_too_large or problem.model.constraint is not None:
-        return ""
+        return None
 
     first = {name: own[:, :, :1] if name in per_unit else own for name, own in draws.items()}
     scores = space.of(pooled(first), rng)[:, is_shared]
@@ -56,7 +56,7 @@ def doubt_about_shared(emulation: Emulation, draws: Arrays, allowance: float) ->
     lessons = _data_sets(emulation, context, wide, counts[0])
     stored = _data_sets(emulation, context, near, counts[1])
     if len(lessons.points) < counts[0] / 2 or len(stored.points) < counts[1] / 2:
-        return ""
+        return None
 
     summaries = stored.summaries.reshape(-1, *problem.observed.shape)
     anchors = near.draw(_ANCHORS_A_PARAMETER * scores.shape[1] + 2, rng)

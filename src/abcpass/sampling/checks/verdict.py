@@ -26,6 +26,8 @@ class Verdict:
     remedy: str
     #: The chains' length at the check; 0 if a larger budget would take the matter further.
     sweeps: int = 0
+    #: Whether the parameters outside a plate that has its own were checked too.
+    covers_shared: bool = False
 
 
 def describe(difference: Difference, labels: Sequence[str]) -> str:

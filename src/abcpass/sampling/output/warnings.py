@@ -82,6 +82,8 @@ def checks_of(problem: Problem, outcome: Outcome) -> dict[str, bool]:
             checks["fit"] = not describe_misfit(problem, outcome.tuning.fit)
         if findings.approximation is not None:
             checks["approximation"] = not findings.approximation.doubt
+            if findings.approximation.covers_shared:
+                checks["shared"] = checks["approximation"]
         if problem.graph.per_unit:
             checks["statistics"] = not _curved(problem, outcome)
     return checks

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -103,9 +103,10 @@ class Reviewer:
             allowance = max((_FIRST_LOOK + _LONGER_LOOK) * cost * problem.units, 5000)
             doubt = doubt_about_units(emulation, state.draws, allowance)
             # Hyperparameters are drawn exactly given the units, so they are right if those are.
-            if not doubt and shared_block(problem).names:
-                doubt = doubt_about_shared(emulation, state.draws, _FIRST_LOOK * cost)
-            return verdict(doubt), None
+            if doubt or not shared_block(problem).names:
+                return verdict(doubt), None
+            shared = doubt_about_shared(emulation, state.draws, _FIRST_LOOK * cost)
+            return replace(verdict(shared or ""), covers_shared=shared is not None), None
 
         count = int(np.clip(_FIRST_LOOK * cost, LEAST_USEFUL, _MOST_IN_A_FIRST_LOOK))
         count = min(count, emulation.ample)
