@@ -71,11 +71,12 @@ def calibrate(
     bounds: tuple[float, float],
     learns_noise: bool,
     inflation: float,
+    doubt: float = 0.0,
 ) -> SizeStatistic:
     """`simulate` gives a row of estimates of (1 / ne, noise) for each true pair.
 
     `bounds` are those of 1 / ne, and `inflation` widens the variance of simulations that lack
-    linkage.
+    linkage. `doubt` is the relative error of the drift that the simulations add to the true one.
     """
     pilots = simulate([pilot] * _PILOTS)
     centre, noise = pilot + observed - pilots.mean(axis=0)
@@ -105,6 +106,7 @@ def calibrate(
         statistic -= slope * (observed[1] - noise + simulated)
         line = line - slope * means[:, 1]
         variance += slope**2 * (weights @ (_NOISES - noise) ** 2 - covariance[1, 1])
+    variance += (doubt * max(np.mean(means[:, 0] - drifts), 0)) ** 2
     # A slope far under 1 is the simulations' chance, where the data say little.
     middle, half = line.mean(), max(line[1] - line[0], _LEAST_SLOPE * np.ptp(drifts)) / 2
     size = SizeStatistic(
