@@ -78,7 +78,11 @@ class BudgetWatch:
         if shares[budget] < 0.5:
             sampled = max(state.simulations - state.warmup_simulations, 1)
             to_come = state.simulations * shares[budget] / (1 - shares[budget])
-            if not self._suffice(state, 1 + 0.7 * to_come / sampled):
+            growth = 1 + 0.7 * to_come / sampled
+            # Chains are checked only once they converge. For a few parameters, an emulator with
+            # half the budget is the safer of two unchecked answers.
+            growth /= 2 if self._emulation.scores.size <= MOST_FOR_MIXTURES else 1
+            if not self._suffice(state, growth):
                 raise Exhausted(budget)
             self._safe_stage = state.stage
 
