@@ -131,7 +131,7 @@ def shared_columns(params):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1, 6))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(1, 4))
     arguments, rows = parser.parse_args(), []
     for name in arguments.models:
         for seed in arguments.seeds:

@@ -93,6 +93,8 @@ def _both_ways(seed, targets=None, snps=1000):
             end="",
         )
         print(f", ne {run['ratio']:.2f} of the truth, {time.process_time():.0f} s", flush=True)
+        if not result.trusted:
+            print("  not trusted:", *result.warnings)
         yield run, signals
 
 

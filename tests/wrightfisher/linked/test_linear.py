@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from abcpass import LogUniform
-from abcpass.wrightfisher.linked.calibration import calibrate
+from abcpass.wrightfisher.linked.calibration import MODEL_ERROR, calibrate
 from abcpass.wrightfisher.linked.finemap import fine_map
 from abcpass.wrightfisher.linked.founder_model import fit_shares
 from abcpass.wrightfisher.linked.grouping import group_loci
@@ -149,9 +149,5 @@ def test_calibration_removes_a_bias_and_finds_the_spread():
     # Limits of 4 standard errors, for a mean and an sd from 50 simulations.
     assert size.estimate(LogUniform(10, 1e5)) == pytest.approx(300, rel=4 * 0.06 / np.sqrt(50))
     draws = sum(size.draw(np.full(4000, 300.0), 3, rng) for _ in range(3))
-    assert draws.std() / size.observed == pytest.approx(0.06, rel=4 / np.sqrt(100))
-    # Half of the added drift is a sixth of the statistic.
-    doubted = calibrate(
-        np.array([1.5 / 300, 0]), (1 / 300, 0.0), simulate, (1e-5, 0.1), False, 1, 0.5
-    )
-    assert doubted.sds.mean() / doubted.observed == pytest.approx(np.hypot(0.06, 1 / 6), rel=0.25)
+    spread = np.hypot(0.06, MODEL_ERROR / 1.5)
+    assert draws.std() / size.observed == pytest.approx(spread, rel=4 / np.sqrt(100))

@@ -14,6 +14,10 @@ from numpy.typing import NDArray
 
 from abcpass import Prior
 
+#: The relative error of 1 / ne that no number of loci removes: from sweeps that were missed, and
+#: noise that is not a pool's.
+MODEL_ERROR = 0.08
+
 _LEAST_SLOPE, _GRID = 0.1, 4000
 _PILOTS, _AT_EACH_END = 10, 25
 # In sds of the statistic: where the simulations are made, and beyond which ne is ruled out.
@@ -71,12 +75,11 @@ def calibrate(
     bounds: tuple[float, float],
     learns_noise: bool,
     inflation: float,
-    doubt: float = 0.0,
 ) -> SizeStatistic:
     """`simulate` gives a row of estimates of (1 / ne, noise) for each true pair.
 
     `bounds` are those of 1 / ne, and `inflation` widens the variance of simulations that lack
-    linkage. `doubt` is the relative error of the drift that the simulations add to the true one.
+    linkage.
     """
     pilots = simulate([pilot] * _PILOTS)
     centre, noise = pilot + observed - pilots.mean(axis=0)
@@ -106,7 +109,7 @@ def calibrate(
         statistic -= slope * (observed[1] - noise + simulated)
         line = line - slope * means[:, 1]
         variance += slope**2 * (weights @ (_NOISES - noise) ** 2 - covariance[1, 1])
-    variance += (doubt * max(np.mean(means[:, 0] - drifts), 0)) ** 2
+    variance += (MODEL_ERROR * centre) ** 2
     # A slope far under 1 is the simulations' chance, where the data say little.
     middle, half = line.mean(), max(line[1] - line[0], _LEAST_SLOPE * np.ptp(drifts)) / 2
     size = SizeStatistic(

@@ -26,8 +26,6 @@ from abcpass.wrightfisher.model.priors import extremes
 # Streams of random numbers.
 _MAPPING, _UNITS, _CALIBRATION = range(3)
 _SECONDS_BETWEEN_LINES = 5
-# The relative error of the drift that sweeps add, since weak ones are missed and s is uncertain.
-_SWEEP_ERROR = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,7 +235,6 @@ class Fitting:
             self._bounds,
             study.learns_noise,
             inflation,
-            _SWEEP_ERROR * (study.kind != "sequences" and any(own.any() for own in effects)),
         )
 
 
