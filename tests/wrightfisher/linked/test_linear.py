@@ -148,6 +148,6 @@ def test_calibration_removes_a_bias_and_finds_the_spread():
     size = calibrate(np.array([1.5 / 300, 0]), (1.5 / 300, 0.0), simulate, (1e-5, 0.1), False, 1.0)
     # Limits of 4 standard errors, for a mean and an sd from 50 simulations.
     assert size.estimate(LogUniform(10, 1e5)) == pytest.approx(300, rel=4 * 0.06 / np.sqrt(50))
-    draws = sum(size.draw(np.full(4000, 300.0), 3, rng) for _ in range(3))
+    draws = size.draw(np.full(4000, 300.0), rng)
     spread = np.hypot(0.06, MODEL_ERROR / 1.5)
     assert draws.std() / size.observed == pytest.approx(spread, rel=4 / np.sqrt(100))

@@ -63,7 +63,7 @@ def doubt_about_shared(emulation: Emulation, draws: Arrays, allowance: float) ->
     features = _summed_log_ratios(lessons, _traits(summaries), anchors, rng)
     stored = Simulations.of(near, stored.points, features(summaries))
     emulator = Emulator.fit(stored, features(problem.observed[None])[0], BRIEF, rng)
-    variance = 1 / least_ess(scores, count_of(draws)) + len(anchors) / len(stored.points)
+    variance = 1 / least_ess(scores, count_of(draws)) + (10 + len(anchors)) / len(stored.points)
     others = emulator.posterior().draw(_DRAWS, rng)
     difference = difference_from_vaguer(scores, others, 1 / variance, STRICT)
     labels = np.array(space.block.labels)[is_shared].tolist()

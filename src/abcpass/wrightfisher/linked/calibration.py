@@ -62,10 +62,9 @@ class SizeStatistic:
         least, most = 1 / np.clip(drifts, self.drifts[0] / 2, 2 * self.drifts[1])
         return float(least), float(most)
 
-    def draw(self, ne: NDArray, parts: int, rng: np.random.Generator) -> NDArray:
-        """One of so many independent parts of the statistic, for each ne."""
+    def draw(self, ne: NDArray, rng: np.random.Generator) -> NDArray:
         sds = np.interp(1 / ne, self.drifts, self.sds)
-        return (self.mean(1 / ne) + sds * np.sqrt(parts) * rng.standard_normal(len(ne))) / parts
+        return self.mean(1 / ne) + sds * rng.standard_normal(len(ne))
 
 
 def calibrate(
@@ -109,13 +108,12 @@ def calibrate(
         statistic -= slope * (observed[1] - noise + simulated)
         line = line - slope * means[:, 1]
         variance += slope**2 * (weights @ (_NOISES - noise) ** 2 - covariance[1, 1])
-    variance += (MODEL_ERROR * centre) ** 2
     # A slope far under 1 is the simulations' chance, where the data say little.
     middle, half = line.mean(), max(line[1] - line[0], _LEAST_SLOPE * np.ptp(drifts)) / 2
     size = SizeStatistic(
         drifts=drifts,
         means=(middle + half * np.array([-1, 1])) / drifts[1],
-        sds=np.sqrt(variance * sizes) / drifts[1],
+        sds=np.sqrt(variance * sizes + (MODEL_ERROR * drifts) ** 2) / drifts[1],
         observed=float(statistic / drifts[1]),
         noise=float(noise),
     )

@@ -80,7 +80,8 @@ class _Simulator:
         ne = np.broadcast_to(params["ne"], s.shape)
         summaries = np.zeros((len(s), 1 + (self.size is not None)))
         if self.size is not None:
-            summaries[:, 1] = self.size.draw(ne, len(self.units), rng)
+            # The statistic of ne is a sum over the units, and the first holds all of it.
+            summaries[signals == 0, 1] = self.size.draw(ne[signals == 0], rng)
             # Sizes that the statistic rules out would cost the most time, and change nothing.
             ne = np.clip(ne, *self.size.plausible)
         for signal in np.unique(signals):
@@ -105,6 +106,8 @@ def make_model(
         statistics={"s": 0} | ({} if size is None else {"ne": 1}),
         nogil=True,
     )
-    rest = [] if size is None else [size.observed / len(units)]
+    observed = np.array([[unit.observed] for unit in units])
+    if size is not None:
+        observed = np.c_[observed, size.observed * (np.arange(len(units)) == 0)]
     # Rounded, so that a checkpoint knows its observation on a machine with other arithmetic.
-    return model, np.array([[unit.observed, *rest] for unit in units], np.float32).astype(float)
+    return model, observed.astype(np.float32).astype(float)
