@@ -37,18 +37,28 @@ _UNITS_IN_DESIGN = 2
 
 
 def doubt_about_shared(emulation: Emulation, draws: Arrays, allowance: float) -> str | None:
-    """Empty if they pass, and None if they cannot be checked. `allowance` is in data sets."""
-    problem, context = emulation.problem, emulation.context(4, 0)
-    per_unit, rng = problem.graph.per_unit, context.rng
-    space = NormalScores(alone(problem, 0))
-    is_shared = ~space.block.mask(per_unit)
-    share = min(min(allowance, emulation.ample) / _AMPLE.sum(), 1)
-    counts = np.maximum(share * _AMPLE, LEAST_USEFUL).astype(int) // JOBS * JOBS
-    is_too_large = is_shared.sum() > MOST_FOR_MIXTURES or emulation.ample < 2 * LEAST_USEFUL
+    """Empty if they pass, and None if they cannot be checked. `allowance` is the first look's."""
+    problem = emulation.problem
+    size = (~emulation.scores.block.mask(problem.graph.per_unit)).sum()
+    is_too_large = size > MOST_FOR_MIXTURES or emulation.ample < 2 * LEAST_USEFUL
     # A constraint ties the units' priors to the other parameters.
     if is_too_large or problem.model.constraint is not None:
         return None
+    most, doubt = min(emulation.ample, _AMPLE.sum()), None
+    # A first look with few data sets can only pass a run.
+    for look, total in enumerate(sorted({min(allowance, most), most})):
+        counts = np.maximum(total * _AMPLE / _AMPLE.sum(), LEAST_USEFUL).astype(int) // JOBS * JOBS
+        if not (doubt := _look(emulation, emulation.context(4, look), draws, counts)):
+            break
+    return doubt
 
+
+def _look(
+    emulation: Emulation, context: WarmupContext, draws: Arrays, counts: NDArray
+) -> str | None:
+    problem, rng = emulation.problem, context.rng
+    per_unit, space = problem.graph.per_unit, NormalScores(alone(problem, 0))
+    is_shared = ~space.block.mask(per_unit)
     first = {name: own[:, :, :1] if name in per_unit else own for name, own in draws.items()}
     scores = space.of(pooled(first), rng)[:, is_shared]
     near, power = design_around(scores), _UNITS_IN_DESIGN / max(problem.units, 8)
