@@ -80,7 +80,7 @@ def difference_from_vaguer(
     """As `largest_difference`, where the other estimate is right but may use less of the data.
 
     It may then be wider. If the draws use all the data, the variance of the gap between the means
-    is the difference of the two variances (Hausman 1978).
+    is the difference of the two variances, as in Hausman's test.
     """
     sds = draws.std(axis=0) + 1e-100
     gaps, ratios = (draws.mean(axis=0) - others.mean(axis=0)) / sds, others.std(axis=0) / sds

@@ -31,6 +31,8 @@ from abcpass.statistics.mixture import Mixture
 # The network learns from the first of these numbers of data sets, and the estimate from the second.
 _AMPLE = np.array([2500, 8000])
 _MOST_ROWS, _ROWS_AT_ONCE, _DRAWS, _ANCHORS_A_PARAMETER = 100_000, 1000, 4000, 4
+# The network may take longer for a unit than the simulator does.
+_ROWS_IN_A_FIRST_LOOK = 1_000_000
 _FOR_ONE_UNIT = Training(0.002, 3100)
 # The network's design has the likelihood of so many units, or one unit would tell it too little.
 _UNITS_IN_DESIGN = 2
@@ -46,7 +48,8 @@ def doubt_about_shared(emulation: Emulation, draws: Arrays, allowance: float) ->
         return None
     most, doubt = min(emulation.ample, _AMPLE.sum()), None
     # A first look with few data sets can only pass a run.
-    for look, total in enumerate(sorted({min(allowance, most), most})):
+    first = min(allowance, most, _ROWS_IN_A_FIRST_LOOK / problem.units)
+    for look, total in enumerate(sorted({first, most})):
         counts = np.maximum(total * _AMPLE / _AMPLE.sum(), LEAST_USEFUL).astype(int) // JOBS * JOBS
         if not (doubt := _look(emulation, emulation.context(4, look), draws, counts)):
             break

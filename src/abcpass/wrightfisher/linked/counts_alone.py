@@ -21,8 +21,8 @@ MOST_EVENTS = 2e6
 
 # A replicate's start leans on the mean of all replicates as on this many reads.
 _POOLED_READS = 100
-# Other sweeps on a lead's chromosome are not simulated. They slow it by about this share (Hill and
-# Robertson 1966), give or take as much.
+# Other sweeps on a lead's chromosome are not simulated. They slow it by about this share, give or
+# take as much (Hill-Robertson interference).
 _INTERFERENCE = 0.1
 _FAMILIES, _KIN = 10, 20
 

@@ -149,8 +149,8 @@ def _candidates(
 
     Without sampling noise the target would have about the highest signal. With it, the highest of
     many alike hitchhikers overshoots. So a locus is weighed by its chance of reaching the true
-    peak, whose height comes from data fission (Leiner et al. 2023): the data plus fresh noise
-    choose a locus, and the data less that noise, which are independent of them, measure it.
+    peak, whose height comes from data fission: the data plus fresh noise choose a locus, and the
+    data less that noise, which are independent of them, measure it.
     """
     from scipy.special import log_ndtr, softmax
 
