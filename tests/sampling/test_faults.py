@@ -8,6 +8,8 @@ import pytest
 import abcpass
 from abcpass import IntegerUniform, Model, Normal, Plate, Uniform
 from abcpass.errors import InputError, SimulationError
+from abcpass.sampling.adaptation.pilots import measure_fit
+from abcpass.sampling.problem import Problem
 from tests.sampling.harness import noise, quietly
 
 PRIORS = {"a": Uniform(-5, 5)}
@@ -158,6 +160,15 @@ def test_statistics_that_contradict_each_other():
         return np.c_[shifted(params, rng), shifted(params, rng)]
 
     assert "does not fit the observation" in warnings_of(twice, [-10, 10])
+
+
+def test_among_thousands_of_statistics_chance_is_no_misfit():
+    rng = np.random.default_rng(1)
+    pairs, observations = rng.normal(size=(2, 200, 1000, 2)), rng.normal(size=(40, 1000, 2))
+    observations[0, 0, 0] = 8
+    misfits = [measure_fit(Problem(None, own), pairs).outside.any() for own in observations]
+    # At the rate of 1 in 100, three of 39 would be a chance of 0.7%.
+    assert misfits[0] and sum(misfits[1:]) < 3
 
 
 def test_a_parameter_that_no_statistic_follows():

@@ -75,7 +75,9 @@ def with_copies(last: StageResult, strays: NDArray) -> StageResult:
 def measure_fit(problem: Problem, pairs: NDArray) -> Fit:
     summaries = np.concatenate(pairs)
     low, high = quantile(summaries, 0), quantile(summaries, 1)
-    margin = 0.15 * (high - low) + 1e-9 * np.abs(problem.observed)
+    # The more statistics there are, the further out one of them lies by chance.
+    share = 0.15 + 0.035 * np.log(max(problem.observed.size / 10, 1))
+    margin = share * (high - low) + 1e-9 * np.abs(problem.observed)
     return Fit(low, high, (problem.observed < low - margin) | (problem.observed > high + margin))
 
 
