@@ -67,7 +67,7 @@ def _approximation(run: Run) -> list[Finding]:
         if run.info["per_unit"]:
             is_checked = run.info["checks"].get("shared")
             facts = "In three units, a second estimate from fresh simulations agrees. " + (
-                "So does another, for the parameters outside the plate."
+                "So does another, for the parameters that they share."
                 if is_checked
                 else "The other parameters have no check of their own."
             )
