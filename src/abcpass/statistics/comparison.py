@@ -37,6 +37,11 @@ class Difference:
         return abs(self.size) / self.limit
 
 
+def _deviate(figures: int) -> float:
+    """In standard errors, how far chance is allowed to take the furthest of so many figures."""
+    return NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / figures)
+
+
 def largest_difference(
     draws: NDArray, others: NDArray, effective: float, allowed: Mapping[Aspect, float]
 ) -> Difference:
@@ -54,7 +59,7 @@ def largest_difference(
 
     def worst(aspect: Aspect, gaps: NDArray, error: float) -> Difference:
         place = int(np.abs(gaps).argmax())
-        chance = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(gaps)) * error / effective**0.5
+        chance = _deviate(len(gaps)) * error / effective**0.5
         columns = tuple(int(own[place]) for own in pairs) if aspect == "correlation" else (place,)
         limit = allowed[aspect] + chance
         return Difference(aspect, () if aspect == "shape" else columns, float(gaps[place]), limit)
@@ -84,7 +89,7 @@ def difference_from_vaguer(
     """
     sds = draws.std(axis=0) + 1e-100
     gaps, ratios = (draws.mean(axis=0) - others.mean(axis=0)) / sds, others.std(axis=0) / sds
-    deviate = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(sds))
+    deviate = _deviate(len(sds))
     # Only a loss beyond the widths' own error counts, or chance would excuse large gaps.
     losses = np.maximum(ratios**2 - 1 - 2 / effective**0.5, _UNSEEN_LOSS)
     limits = allowed["mean"] + deviate * np.sqrt(losses + 1 / effective)

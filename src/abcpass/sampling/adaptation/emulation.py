@@ -65,15 +65,11 @@ def flat(summaries: NDArray) -> NDArray:
     return summaries.reshape(len(summaries), -1)
 
 
-def tolerantly(problem: Problem) -> Problem:
-    """A check must not end a finished run, so what fails in it counts as far from the data."""
-    return replace(problem, on_error="reject")
-
-
 def simulate_tolerantly(
     problem: Problem, batch: Arrays, rng: np.random.Generator, meter: Meter
 ) -> NDArray:
-    summaries = simulate_all(tolerantly(problem), batch, rng, meter)
+    """A check must not end a finished run, so what fails in it counts as far from the data."""
+    summaries = simulate_all(replace(problem, on_error="reject"), batch, rng, meter)
     meter.failures *= problem.on_error == "reject"
     return summaries
 

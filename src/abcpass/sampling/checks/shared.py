@@ -113,7 +113,9 @@ def _summed_log_ratios(
     )
 
     def sums(summaries: NDArray) -> NDArray:
-        own = np.hstack([np.vstack(list(summaries)), np.tile(traits, (len(summaries), 1))])
+        own = np.hstack(
+            [summaries.reshape(-1, rows.shape[1]), np.tile(traits, (len(summaries), 1))]
+        )
         logs = density.logpdf(anchors, own).reshape(len(summaries), units, -1)
         return (logs[..., 1:] - logs[..., :1]).sum(axis=1, dtype=float)
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass.sampling.adaptation.emulation import Emulation, flat, tolerantly
+from abcpass.sampling.adaptation.emulation import Emulation, flat, simulate_tolerantly
 from abcpass.sampling.adaptation.stages import WarmupContext
 from abcpass.sampling.batches import Arrays, count_of, pooled, take
 from abcpass.sampling.block import unit_block
@@ -91,7 +91,7 @@ def _simulate(
 ) -> NDArray:
     """One unit's summaries at these scores of its own parameters, equally many at each state."""
     unit, states, points = job
-    own, count = tolerantly(alone(problem, unit)), count_of(states)
+    own, count = alone(problem, unit), count_of(states)
     block, repeats = unit_block(own), len(points) // count
     batch = {name: values.repeat(repeats, 0) for name, values in states.items()}
     for row in range(count):
@@ -101,6 +101,4 @@ def _simulate(
             scores = np.zeros((repeats, *own.shape(name)))
             scores.reshape(repeats, -1)[:, : part.stop - part.start] = points[rows, part]
             batch[name][rows] = from_scores(own.prior(name, state), scores)
-    summaries = np.concatenate(list(own.simulate({}, batch, rng, meter)))
-    meter.failures *= problem.on_error == "reject"
-    return flat(summaries)
+    return flat(simulate_tolerantly(own, batch, rng, meter))

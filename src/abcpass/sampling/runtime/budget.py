@@ -24,7 +24,7 @@ LEAST_DRAWS = 4
 # For each parameter of an easy model, the simulations of a warm-up and of an effective draw.
 _WARMUP_COST, _DRAW_COST = 3000, 15
 # Chains are better than an emulator once they have half their target ESS, or half of this one.
-_USUAL_ESS = 1000
+_SLACK, _USUAL_ESS = 2, 1000
 _MOST_COLUMNS, _DRAWS = 4000, 4000
 # The simulator is timed until a batch takes this share of the time, or all of them that share.
 _TIMED_BATCH, _ALL_TIMING = 0.01, 0.25
@@ -81,8 +81,8 @@ class BudgetWatch:
             growth = 1 + 0.7 * to_come / sampled
             # Chains are checked only once they converge. For a few parameters, an emulator with
             # half the budget is the safer of two unchecked answers.
-            growth /= 2 if self._emulation.scores.size <= MOST_FOR_MIXTURES else 1
-            if not self._suffice(state, growth):
+            slack = 1 if self._emulation.scores.size <= MOST_FOR_MIXTURES else _SLACK
+            if self._shortfall(state) > slack * growth:
                 raise Exhausted(budget)
             self._safe_stage = state.stage
 
@@ -105,11 +105,11 @@ class BudgetWatch:
                 return True
             count *= 2
 
-    def _suffice(self, state: RunState, growth: float) -> bool:
-        """Whether the chains' draws would, if there were so many times as many."""
+    def _shortfall(self, state: RunState) -> float:
+        """How many times as many draws the chains need."""
         if not state.frozen or length(state.draws) < LEAST_DRAWS:
-            return False
-        return shortfall(self._emulation.problem, state.draws, self._ess, 1)[0] <= 2 * growth
+            return math.inf
+        return shortfall(self._emulation.problem, state.draws, self._ess, 1)[0]
 
     def stand_in(self, state: RunState) -> StandIn | None:
         """When a budget has ended. None if the chains' own draws are the best there is."""
@@ -117,7 +117,7 @@ class BudgetWatch:
         if state.earlier is not None:
             return None
         is_refuted = verdict is not None and not verdict.sweeps and emulation.archive.round >= 0
-        is_wanted = self._may_emulate and (is_refuted or not self._suffice(state, 1))
+        is_wanted = self._may_emulate and (is_refuted or self._shortfall(state) > _SLACK)
         if is_wanted and (emulator := _mended_by(state) or self._emulate()):
             batch = emulation.draw(emulator.posterior(), _DRAWS)
             if count_of(batch) >= LEAST_DRAWS * self._options.chains:
