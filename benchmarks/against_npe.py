@@ -7,7 +7,6 @@ verdict.
 """
 
 import argparse
-import os
 import runpy
 import subprocess
 import sys
@@ -22,6 +21,7 @@ import abcpass
 from abcpass.sampling.problem import Problem
 from validation import accuracy
 from validation.harness import OUTPUT, conclude, save_table, show
+from validation.reference import shared_folder
 from validation.sbi_benchmark import PUBLISHED, observation_and_reference
 
 # A mean of three C2STs has an error of about 0.006, so smaller differences are ties.
@@ -76,7 +76,7 @@ def run_npe(python, label, model, parameters, statistics, observations):
 
 
 def compare(arguments, task, size):
-    shared = Path(os.environ["ABCPASS_SHARED"]) / "sbibm"
+    shared = shared_folder() / "sbibm"
     model, _, to_theta = runpy.run_path(shared / "tasks.py")[task]()
     known = [observation_and_reference(task, n, shared, arguments.benchmark) for n in (1, 2, 3)]
     parameters, statistics = make_table(model, size)

@@ -1,12 +1,15 @@
 """How far a run's draws are from reference draws, and whether the run owned up to it."""
 
+import argparse
 import time
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 import abcpass
+from validation.harness import save_table
 
 # Beyond either, a posterior counts as wrong.
 MOST_C2ST, MOST_ERROR = 0.58, 0.25
@@ -99,6 +102,21 @@ def announce(label, row):
     )
     if not row["trusted"]:
         print(f"  {row['warnings']}", flush=True)
+
+
+def measure_models(about, models, seeds, name, to_columns=columns):
+    """Those that the command line asks for. Each is a function of the seed. The table is saved."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("--models", nargs="+", choices=models, default=list(models))
+    parser.add_argument("--seeds", type=int, nargs="+", default=seeds)
+    arguments, rows = parser.parse_args(), []
+    for model in arguments.models:
+        for seed in arguments.seeds:
+            row = measure(*models[model](seed), to_columns, seed=seed)
+            announce(f"{model}, seed {seed}", row)
+            rows.append({"model": model, "seed": seed, **row})
+    save_table(runs := pd.DataFrame(rows), name)
+    return runs
 
 
 def is_honest(runs):

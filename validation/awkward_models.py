@@ -4,17 +4,16 @@ Each function gives a model, an observation and draws from its posterior. These 
 likelihood or, where there is none, from plain rejection. The exit status is the verdict.
 """
 
-import argparse
 import sys
+from functools import cache
 
 import numba
 import numpy as np
-import pandas as pd
 from scipy import special, stats
 
 from abcpass import LogUniform, Model, Normal, Uniform
 from validation import accuracy
-from validation.harness import conclude, save_table
+from validation.harness import conclude
 
 REFERENCE_DRAWS = 4000
 
@@ -204,18 +203,10 @@ ALWAYS_RIGHT = ["epidemic", "g_and_k"]
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1, 11))
-    arguments, rows = parser.parse_args(), []
-    for name in arguments.models:
-        known = MODELS[name]()
-        for seed in arguments.seeds:
-            row = accuracy.measure(*known, seed=seed)
-            accuracy.announce(f"{name}, seed {seed}", row)
-            rows.append({"model": name, "seed": seed, **row})
-    runs = pd.DataFrame(rows)
-    save_table(runs, "awkward_models")
+    # The data are the same for every seed.
+    reference = cache(lambda name: MODELS[name]())
+    known = {name: lambda _, name=name: reference(name) for name in MODELS}
+    runs = accuracy.measure_models(__doc__, known, range(1, 11), "awkward_models")
     return conclude(accuracy.is_honest(runs) and runs.right[runs.model.isin(ALWAYS_RIGHT)].all())
 
 

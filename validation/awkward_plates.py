@@ -4,16 +4,14 @@ Each function gives a model, an observation and draws from the exact posterior o
 outside the plate, `a` and `b`. Each unit has an effect `x`. The exit status is the verdict.
 """
 
-import argparse
 import sys
 
 import numpy as np
-import pandas as pd
 from scipy import special, stats
 
 from abcpass import LogUniform, Model, Normal, Plate, Uniform
 from validation import accuracy
-from validation.harness import conclude, save_table
+from validation.harness import conclude
 
 UNITS, REFERENCE_DRAWS, GRID, NODES = 40, 4000, 70, 120
 AFTER = np.array([0, 1])
@@ -129,17 +127,7 @@ def shared_columns(params):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1, 4))
-    arguments, rows = parser.parse_args(), []
-    for name in arguments.models:
-        for seed in arguments.seeds:
-            row = accuracy.measure(*MODELS[name](seed), shared_columns, seed=seed)
-            accuracy.announce(f"{name}, seed {seed}", row)
-            rows.append({"model": name, "seed": seed, **row})
-    runs = pd.DataFrame(rows)
-    save_table(runs, "awkward_plates")
+    runs = accuracy.measure_models(__doc__, MODELS, range(1, 4), "awkward_plates", shared_columns)
     return conclude(accuracy.is_honest(runs))
 
 

@@ -4,16 +4,14 @@ Each function gives a model, an observation and draws from the posterior given a
 exact likelihood. SLCP is in `sbi_benchmark`. The exit status is the verdict.
 """
 
-import argparse
 import sys
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, signal, stats
 
 from abcpass import LogUniform, Model, Uniform
 from validation import accuracy
-from validation.harness import conclude, save_table
+from validation.harness import conclude
 
 MOST_SECONDS, LENGTH = 120, 100
 
@@ -123,17 +121,7 @@ MODELS = {
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1, 4))
-    arguments, rows = parser.parse_args(), []
-    for name in arguments.models:
-        for seed in arguments.seeds:
-            row = accuracy.measure(*MODELS[name](seed), seed=seed)
-            accuracy.announce(f"{name}, seed {seed}", row)
-            rows.append({"model": name, "seed": seed, **row})
-    runs = pd.DataFrame(rows)
-    save_table(runs, "raw_data")
+    runs = accuracy.measure_models(__doc__, MODELS, range(1, 4), "raw_data")
     return conclude((runs.right & runs.trusted & (runs.seconds <= MOST_SECONDS)).all())
 
 

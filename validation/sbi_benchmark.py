@@ -6,7 +6,6 @@ status is the verdict.
 """
 
 import argparse
-import os
 import runpy
 import sys
 from pathlib import Path
@@ -17,6 +16,7 @@ import pandas as pd
 from abcpass import Model
 from validation import accuracy
 from validation.harness import conclude, save_table, show
+from validation.reference import shared_folder
 
 # The best C2ST of NPE, SNPE, SNLE and SMC-ABC at 100,000 simulations.
 PUBLISHED = {
@@ -52,7 +52,7 @@ def as_four_points(slcp):
 
 
 def run(arguments, budget):
-    shared = Path(os.environ["ABCPASS_SHARED"]) / "sbibm"
+    shared = shared_folder() / "sbibm"
     tasks, rows = runpy.run_path(shared / "tasks.py"), []
     for task in arguments.tasks:
         model, _, to_theta = tasks[task]()
@@ -108,8 +108,6 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="added to the observation's number")
     arguments = parser.parse_args()
     arguments.observations = arguments.observations or ([1, 2, 3] if arguments.benchmark else [1])
-    if "ABCPASS_SHARED" not in os.environ:
-        parser.error("set ABCPASS_SHARED to the folder that holds sbibm")
     if max(arguments.observations) > 1 and not arguments.benchmark:
         parser.error("observations after the first need --benchmark")
     verdicts = []

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
     from abcpass.results.result import Result
 
+_ROWS_SHOWN = 30
+
 
 def write_result(
     result: Result, arguments: argparse.Namespace, units_file: str = "units.tsv"
@@ -57,6 +59,12 @@ def plain(text: str) -> str:
 def _four_digits(value: float) -> str:
     """20700 and not 2.07e+04."""
     return f"{float(f'{value:.4g}'):.9g}"
+
+
+def print_first_rows(table: pd.DataFrame) -> None:
+    print_table(table.head(_ROWS_SHOWN))
+    if len(table) > _ROWS_SHOWN:
+        print(f"The tables hold {len(table) - _ROWS_SHOWN:,} more.")
 
 
 def print_table(table: pd.DataFrame) -> None:

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 
 from abcpass.cli.folder import refuse_overwriting, run_folder
 from abcpass.cli.options import add_run_arguments, whole
-from abcpass.cli.output import plain, print_ending, print_table, write_result
+from abcpass.cli.output import plain, print_ending, print_first_rows, write_result
 from abcpass.cli.table_run import run_table
 
 if TYPE_CHECKING:
     from abcpass.model.file import ModelFile
     from abcpass.results.result import Result
 
-_ROWS_SHOWN = 30
 # The report's predictive check adds at most this share to a run's simulations, and so many values.
 _PREDICTED_SHARE, _MOST_PREDICTED_VALUES = 0.01, 10**7
 _LEAST_PREDICTIONS, _MOST_PREDICTIONS = 100, 1000
@@ -45,10 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
         result = sample(described.model, described.observed, **described.options, **control)
         _add_predictions(described, result, arguments)
         write_result(result, arguments, "units.tsv")
-    table = result.summary()
-    print_table(table.head(_ROWS_SHOWN))
-    if len(table) > _ROWS_SHOWN:
-        print(f"The tables hold {len(table) - _ROWS_SHOWN:,} more.")
+    print_first_rows(result.summary())
     if result.info["stop"] != "modes":
         print_ending(result, arguments)
         return

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from abcpass._text import counted
 from abcpass.cli.folder import CHANGEABLE, run_folder
-from abcpass.cli.output import plain, print_table, write_result
+from abcpass.cli.output import plain, print_first_rows, write_result
 from abcpass.errors import InputError, ResultWarning
 from abcpass.wrightfisher.study import flag
 
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
     from abcpass.model.file import TableFile
     from abcpass.results.result import Result
-
-_ROWS_SHOWN = 30
 
 
 def run_table(described: TableFile, arguments: argparse.Namespace) -> None:
@@ -53,7 +51,7 @@ def run_table(described: TableFile, arguments: argparse.Namespace) -> None:
         else:
             write_table(shown := pd.concat(tables), folder / "parameters.tsv")
             shown = shown.set_index(shown.index + ": " + shown.pop("parameter"))
-    print_table(shown.head(_ROWS_SHOWN).drop(columns=["ess", "rhat"]))
+    print_first_rows(shown.drop(columns=["ess", "rhat"]))
     trusted = sum(bool(table["trusted"].all()) for table in tables)
     verdict = f"{trusted:,} of {len(tables):,} posteriors are trusted."
     if len(tables) == 1:
