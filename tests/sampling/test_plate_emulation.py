@@ -6,9 +6,11 @@ from scipy import special, stats
 
 from abcpass import Model, Normal, Plate, Uniform
 from abcpass.sampling.adaptation.plate_emulation import _fisher_weights
+from abcpass.sampling.adaptation.tuning import PlateEmulator
 from abcpass.sampling.checks.shared import PlateOpinion
 from abcpass.sampling.plate_scores import PlateScores
 from abcpass.sampling.problem import Problem
+from abcpass.statistics.mixture import Mixture
 from tests.sampling.harness import emulation_of, faults, quietly
 
 
@@ -28,6 +30,20 @@ def test_an_error_too_small_to_see_in_a_unit_shows_in_the_hyperparameter(bias):
     x = rng.normal((m[..., None] + observed[:, 0] + bias) / 2, 0.5**0.5)
     doubt = PlateOpinion(emulation_of(problem), {"m": m, "x": x}, 100, 0, False).doubt(True)
     assert ("the mean of m is" in doubt and "above" in doubt) if bias else not doubt
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.3])
+def test_a_mend_pools_two_estimates_and_is_doubted_if_they_differ(gap, monkeypatch):
+    problem = Problem(hierarchy(lambda p, rng: 0, 3), np.zeros((3, 1)))
+    rng = np.random.default_rng(1)
+    draws = {"m": rng.normal(size=(2, 50)), "x": rng.normal(size=(2, 50, 3))}
+    opinion = PlateOpinion(emulation_of(problem), draws, 100, 0, True)
+    first, second = (PlateEmulator(Mixture.normal(np.full(1, m), np.eye(1))) for m in (0, gap))
+    vars(opinion)["_thorough"] = first
+    monkeypatch.setattr(opinion, "_emulate", lambda *_, **__: second)
+    emulator, doubt = opinion.replacement()
+    assert emulator.shared.moments()[0] == pytest.approx(gap / 2)
+    assert "of m are 0.30 sd apart" in doubt if gap > 0.25 else not doubt
 
 
 def test_fisher_s_weights_give_the_gradient_of_a_unit_s_prior():

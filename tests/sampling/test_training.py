@@ -19,6 +19,7 @@ from abcpass.sampling.training import trained as trained_module
 from abcpass.statistics.density import Training
 from abcpass.statistics.emulator import Simulations
 from abcpass.statistics.mixture import Mixture
+from abcpass.statistics.trends import Trends
 from tests.sampling.harness import faults, quadrature
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.AbcpassWarning")
@@ -67,6 +68,7 @@ def test_an_observation_unlike_the_table_is_not_trusted(trained):
         (lambda own: {"errors": own.errors + np.array([0.3, 0])}, "a comes out"),
         (lambda own: {"errors": own.errors * [1, 1.4]}, "b is too narrow"),
         (lambda own: {"gains": own.gains + 0.1}, "more is left to learn"),
+        (lambda own: {"shifts": own.shifts + np.array([0, 0.2**2])}, "the mean of b may be"),
     ],
 )
 def test_held_out_simulations_show_a_density_that_is_wrong(trained, change, words):
@@ -90,10 +92,18 @@ def test_a_linear_estimate_of_many_parameters_is_trusted_only_if_no_curve_is_lef
     x = rng.standard_normal((8000, 20))
     stored = Simulations.of(Mixture.standard(20), x, rng.normal(x + 0.2 * is_curved * x**2, 0.2))
     held_out = HeldOut.fit(stored, np.zeros(20), Training(1, 0), rng)
-    assert (held_out.curvature > 0.06) == is_curved
-    assert (
-        bool(held_out.verdict(np.zeros(20), list(map(str, range(20))), "", "").doubt) == is_curved
-    )
+    doubt = held_out.verdict(np.zeros(20), list(map(str, range(20))), "", "").doubt
+    assert "along a curve" in doubt if is_curved else not doubt
+
+
+def test_a_trend_gives_the_bias_at_each_estimate_and_its_error():
+    rng = np.random.default_rng(1)
+    estimates = rng.normal(3, 2, (20_000, 1))
+    errors = rng.normal(0.02 * (estimates - 3) ** 2)
+    trends = Trends.fit(estimates, errors, rng.random(20_000))
+    for estimate, exact in (3, 0), (7, 0.32):
+        (bias,), (variance,) = trends.at(np.full(1, estimate))
+        assert abs(bias - exact) < 4 * variance**0.5 < 0.15
 
 
 def test_statistics_without_information_and_tiny_tables_say_so():

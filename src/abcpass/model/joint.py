@@ -63,22 +63,26 @@ class MultivariateNormal(JointPrior):
     def __repr__(self) -> str:
         return f"multivariate_normal({self.centre.tolist()}, {self.covariance.tolist()})"
 
-    def _scores(self, x: ArrayLike) -> NDArray:
+    def to_scores(self, x: ArrayLike) -> NDArray:
+        """Each element's normal score, given those before it."""
         return (np.asarray(x) - self.centre) @ self._whiten.T
+
+    def from_scores(self, scores: NDArray) -> NDArray:
+        return self.centre + scores @ self._root.T
 
     def _log_density(self, x: NDArray) -> NDArray:
         constant = np.log(np.diag(self._root) * np.sqrt(2 * np.pi)).sum()
-        return -0.5 * (self._scores(x) ** 2).sum(axis=-1) - constant
+        return -0.5 * (self.to_scores(x) ** 2).sum(axis=-1) - constant
 
     def cdf(self, x: ArrayLike) -> NDArray:
         from scipy.special import ndtr
 
-        return ndtr(self._scores(x))
+        return ndtr(self.to_scores(x))
 
     def ppf(self, u: ArrayLike) -> NDArray:
         from scipy.special import ndtri
 
-        return self.centre + ndtri(self._vectors(u)) @ self._root.T
+        return self.from_scores(ndtri(self._vectors(u)))
 
 
 class Dirichlet(JointPrior):

@@ -14,11 +14,13 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
+from abcpass.model.joint import MultivariateNormal
 from abcpass.model.priors import Normal, Prior, inner_quantile
 from abcpass.sampling.batches import Arrays, count_of, take
 from abcpass.sampling.block import Block
 from abcpass.sampling.observation import element_labels
 from abcpass.sampling.problem import Problem
+from abcpass.statistics.mixture import Mixture
 
 #: Beyond this score, a distribution function rounds to 1.
 LARGEST_SCORE = 8.0
@@ -32,6 +34,8 @@ def to_scores(prior: Prior, values: NDArray, rng: np.random.Generator | None) ->
 
     if type(prior) is Normal:
         return (values - prior.mean) / prior.sd
+    if type(prior) is MultivariateNormal:
+        return prior.to_scores(values)
     shares = prior.cdf(values)
     if prior.integer:
         within = 0.5 if rng is None else rng.random(shares.shape)
@@ -44,6 +48,8 @@ def from_scores(prior: Prior, scores: NDArray) -> NDArray:
 
     if type(prior) is Normal:
         return prior.mean + prior.sd * scores
+    if type(prior) is MultivariateNormal:
+        return prior.from_scores(scores)
     return inner_quantile(prior, ndtr(scores))
 
 
@@ -72,6 +78,10 @@ class NormalScores:
             own = every[:, first : (first := first + prod(shape))].reshape(len(scores), *shape)
             batch[name] = self._under_prior(from_scores, name, own, batch)
         return batch
+
+    def prior(self, design: Mixture) -> Mixture | None:
+        """The prior of these scores where the design lies. None stands for the standard normal."""
+        return None
 
     def coarsened(self, scores: NDArray) -> NDArray:
         """With few values of a joint prior's parents, since each takes long to make into a prior.

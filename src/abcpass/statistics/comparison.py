@@ -71,7 +71,7 @@ def largest_difference(
     ]
     if len(pairs[0]):
         found.append(worst("correlation", ties[0] - ties[1], 1))
-    if draws.shape[1] <= _MOST_DIMENSIONS:
+    if draws.shape[1] <= _MOST_DIMENSIONS and allowed["shape"] < 0.5:
         count = min(len(draws), len(others), _MOST_POINTS, int(2 * effective))
         spaced = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
         gain = max(classifier_accuracy(spaced, others[:count]) - 0.5, 0)
@@ -89,7 +89,8 @@ def difference_from_vaguer(
     """As `largest_difference`, where the other estimate is right but may use less of the data.
 
     It may then be wider. If the draws use all the data, the variance of the gap between the means
-    is the difference of the two variances, as in Hausman's test.
+    is the difference of the two variances, as in Hausman's test. A gap passes if it is allowed, or
+    if this and chance explain it.
     """
     sds = draws.std(axis=0) + 1e-100
     gaps, ratios = (draws.mean(axis=0) - others.mean(axis=0)) / sds, others.std(axis=0) / sds
@@ -97,7 +98,7 @@ def difference_from_vaguer(
     # An unexpected loss counts only beyond the widths' error, or chance would excuse large gaps.
     chance = 0 if expects_loss else 2 / effective**0.5
     losses = np.maximum(ratios**2 - 1 - chance, _UNSEEN_LOSS)
-    limits = allowed["mean"] + reach * np.sqrt(losses + 1 / effective)
+    limits = np.maximum(allowed["mean"], reach * np.sqrt(losses + 1 / effective))
     furthest, widest = int(np.abs(gaps / limits).argmax()), int(ratios.argmin())
     excess, limit = max(-np.log(ratios[widest]), 0), reach / (2 * effective) ** 0.5
     found = [
@@ -105,6 +106,14 @@ def difference_from_vaguer(
         Difference("width", (widest,), float(excess), allowed["width"] + limit),
     ]
     return max(found, key=lambda difference: difference.excess)
+
+
+def chances_beyond(limit: float, biases: NDArray | float, sds: NDArray) -> NDArray:
+    """That each of some normal errors exceeds the limit, on either side."""
+    from scipy.special import ndtr
+
+    sds = np.maximum(sds, 1e-9)
+    return ndtr((biases - limit) / sds) + ndtr((-biases - limit) / sds)
 
 
 def classifier_accuracy(first: NDArray, second: NDArray) -> float:

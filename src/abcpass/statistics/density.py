@@ -28,9 +28,9 @@ _MINIBATCH, _FIRST_STEPS, _COMPONENTS = 256, 100, 10
 #: The sd over the robust sd, from which tails count as heavy.
 HEAVY = 1.15
 _LEAST_FOR_NETWORK, _MOST_HELD_OUT = 200, 4000
-# The decay is raised if the rows that were learned gain more than the held-out ones by this much,
-# and by this share of the gain.
-_BY_HEART, _DECAY_STEP, _MOST_DECAY = 0.1, 2.2, 3.0
+# A network learns by heart if its own rows gain more than the held-out ones by this much, and by
+# this share of the gain. Its last layer then decays too, by this over the number of rows.
+_BY_HEART, _RESTRAINT, _MOST_RESTRAINT = 0.1, 35_000, 8
 
 
 @dataclass(frozen=True)
@@ -169,6 +169,17 @@ class ConditionalDensity:
         mean = predictions + (colouring @ mean).T
         return np.hstack([mean, (pairs @ covariance).T + mean[:, first] * mean[:, second]])
 
+    def marginals(self, summaries: NDArray) -> tuple[NDArray, NDArray]:
+        """By row of summaries: the parameters' means, and their sds."""
+        if (size := len(self.whitening)) <= MOST_FOR_MIXTURES:
+            means, products = np.hsplit(self.moments(summaries), [size])
+            variances = products[:, np.equal(*np.triu_indices(size))] - means**2
+            return means, np.sqrt(np.maximum(variances, 1e-300))
+        predictions, outputs = self._evaluate(summaries)
+        colouring, (_, shifts, logs, _) = np.linalg.inv(self.whitening), _split(outputs, size)
+        variances = colouring**2 @ np.exp(-2 * logs[0].clip(-9, 9))
+        return predictions + (colouring @ shifts[0]).T, np.sqrt(variances.T)
+
     def logpdf_each(self, points: NDArray, summaries: NDArray) -> NDArray:
         """Of each row's own point, less the constant that depends on the dimension alone."""
         predictions, outputs = self._evaluate(summaries)
@@ -274,22 +285,26 @@ def _train(
     steps = int(np.clip(4 / (weights @ weights) / _MINIBATCH, 25, _FIRST_STEPS))
     steps = training.first_steps or steps
     # The fewer the rows, the more the weights are held back.
-    decay = float(np.clip(8000 * weights @ weights, 0.05, 0.3))
+    decays = float(np.clip(8000 * weights @ weights, 0.05, 0.3)), 0.0
     best, done, gain = linear, 0, math.inf
     baseline = top = last = scores(linear)
+    seen = used[:count]
+    head_start = scores(linear, seen).sum() - baseline.sum() if training.adapts else 0
     while done + steps <= training.most_steps and time.time() < training.deadline:
-        layers = train(layers, minibatches(steps), steps, decay)
+        layers = train(layers, minibatches(steps), steps, decays)
         latest, done, steps = scores(layers), done + steps, 2 * steps
         gain, last = float((latest - last).sum()), latest
         # The regression has far less noise, so a network must beat it by more than chance.
         if (latest - top).sum() > (2 * np.linalg.norm(latest - top) if best is linear else 0):
             best, top = layers, latest
-        if training.adapts:
-            seen = used[: 2 * count]
-            by_heart = (scores(layers, seen) - scores(linear, seen)).sum() - (last - baseline).sum()
-            allowed = max(gain, _BY_HEART * max((top - baseline).sum(), 1))
-            if by_heart > allowed and decay < _MOST_DECAY:
-                decay = min(decay * _DECAY_STEP, _MOST_DECAY)
+        if training.adapts and not decays[1] and done + steps <= training.most_steps:
+            by_heart = scores(layers, seen).sum() - latest.sum() - head_start
+            if by_heart > max(gain, _BY_HEART * max((top - baseline).sum(), 1)):
+                decays = (
+                    1.6 * decays[0],
+                    min(_RESTRAINT * float(weights @ weights), _MOST_RESTRAINT),
+                )
+                layers, last = layers if best is linear else best, top
                 continue
         if not gain > training.gain and done >= training.least_steps:
             break
@@ -315,7 +330,8 @@ def _split(outputs: NDArray, size: int) -> tuple[NDArray, NDArray, NDArray, NDAr
 
 def _initial_outputs(size: int, most: int, scatter: float, rng: np.random.Generator) -> NDArray:
     """Components about the standard normal. Unless they differ, they never part."""
-    components = most if size <= 6 else 4 if size <= MOST_FOR_MIXTURES else 1
+    fewer = min(2 * most // 5, _COMPONENTS) if size <= MOST_FOR_MIXTURES else 1
+    components = most if size <= 6 else fewer
     outputs = np.zeros(components * _outputs_a_component(size))
     _, means, logs, _ = _split(outputs, size)
     if len(means) > 1:

@@ -7,7 +7,7 @@ so none is wasted, and the design is then exchanged for the prior.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,8 @@ class Simulations:
     summaries: NDArray
     designs: Mixture
     counts: NDArray
+    #: Of the points, if it is not standard normal. It takes more parameters than have mixtures.
+    prior: Mixture | None = None
 
     @classmethod
     def of(cls, design: Mixture, points: NDArray, summaries: NDArray) -> Simulations:
@@ -90,6 +92,10 @@ class Emulator:
 
     density: ConditionalDensity
     design: Mixture
+    #: As in `Simulations`.
+    prior: Mixture | None = None
+    #: Other densities from the same simulations. Together they count as much as `density`.
+    pooled: dict[str, ConditionalDensity] = field(default_factory=dict)
 
     @classmethod
     def fit(
@@ -107,12 +113,17 @@ class Emulator:
         density = ConditionalDensity.fit(
             points, summaries, weights[rows], observed, training, rng, held=held
         )
-        return cls(density, stored.design)
+        return cls(density, stored.design, stored.prior)
 
     def posterior(self, summaries: NDArray | None = None) -> Mixture:
         """Given the observation, or given each of these rows."""
-        given = self.density.observed if summaries is None else summaries
-        return self.density.given(given).with_standard_prior(self.design)
+        summaries = self.density.observed if summaries is None else summaries
+        given = self.density.given(summaries)
+        if others := [density.given(summaries) for density in self.pooled.values()]:
+            given = Mixture.blend([given, *others], [len(others), *[1] * len(others)])
+        if self.prior is None:
+            return given.with_standard_prior(self.design)
+        return self.prior.times_ratio(given, self.design)
 
     def next_design(self, is_wide: bool = False) -> Mixture:
         """A network that was still learning may have missed a mode, so its design is wider."""

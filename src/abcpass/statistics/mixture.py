@@ -114,18 +114,22 @@ class Mixture:
         return Mixture.of(masses, means, roots)
 
     def with_standard_prior(self, design: Mixture) -> Mixture:
-        """This posterior under the normal prior `design`, had the prior been standard normal.
+        """This posterior under the normal prior `design`, had the prior been standard normal."""
+        return self.times_ratio(Mixture.standard(design.means.shape[1]), design)
 
-        The ratio of the two priors is a normal kernel, so each component stays normal
-        (Papamakarios and Murray 2016).
+    def times_ratio(self, above: Mixture, below: Mixture) -> Mixture:
+        """Times the ratio of two normal densities, and scaled to be a density.
+
+        The ratio is a normal kernel, so each component stays normal (Papamakarios and Murray 2016).
         """
-        precision, scales = design.roots[0].T @ design.roots[0], self._scales
-        gaps = self.means - design.means[0]
-        excess = transposed(scales) @ (precision - np.eye(len(precision))) @ scales
+        added, removed = (normal.roots[0].T @ normal.roots[0] for normal in (above, below))
+        to_above, to_below = self.means - above.means[0], self.means - below.means[0]
+        pulls, pushes, scales = to_above @ added, to_below @ removed, self._scales
+        excess = transposed(scales) @ (removed - added) @ scales
         values, vectors = np.linalg.eigh(excess)
         left, scales = np.maximum(1 - values, 1 / _MOST_WIDENING), scales @ vectors
-        slopes = (transposed(scales) @ (gaps @ precision - self.means)[..., None])[..., 0]
-        ratios = gaps * (gaps @ precision) - self.means**2 + slopes**2 / left - np.log(left)
+        slopes = (transposed(scales) @ (pushes - pulls)[..., None])[..., 0]
+        ratios = to_below * pushes - to_above * pulls + slopes**2 / left - np.log(left)
         return Mixture.of(
             self.log_weights + ratios.sum(axis=-1) / 2,
             self.means + (scales @ (slopes / left)[..., None])[..., 0],

@@ -35,7 +35,8 @@ def initial_layers(inputs: int, biases: NDArray, rng: np.random.Generator) -> La
 def forward(layers: Layers, values: NDArray, trace: list[NDArray] | None = None) -> NDArray:
     """The outputs. `trace` collects each layer's inputs and the slopes of its activations."""
     for layer in layers[:-1]:
-        sums = layer[:, :-1] @ values + layer[:, -1:]
+        sums = layer[:, :-1] @ values
+        sums += layer[:, -1:]
         # The activation is a SiLU, written with tanh since that is NumPy's fastest sigmoid.
         gates = np.tanh(sums) + 1
         sums *= gates
@@ -44,7 +45,9 @@ def forward(layers: Layers, values: NDArray, trace: list[NDArray] | None = None)
         values = sums
     if trace is not None:
         trace.append(values)
-    return layers[-1][:, :-1] @ values + layers[-1][:, -1:]
+    outputs = layers[-1][:, :-1] @ values
+    outputs += layers[-1][:, -1:]
+    return outputs
 
 
 def gradients(layers: Layers, inputs: NDArray, slope: Callable[[NDArray], NDArray]) -> Layers:
@@ -61,11 +64,13 @@ def gradients(layers: Layers, inputs: NDArray, slope: Callable[[NDArray], NDArra
     return found
 
 
-def train(layers: Layers, minibatches: Iterable[Minibatch], steps: int, decay: float) -> Layers:
+def train(
+    layers: Layers, minibatches: Iterable[Minibatch], steps: int, decays: tuple[float, float]
+) -> Layers:
     """Go on from these layers, at a rate that falls to zero over so many steps.
 
     Hidden layers follow Muon (Jordan et al. 2024), and the last one Adam (Kingma and Ba 2015).
-    `decay` shrinks the hidden layers at each step, in proportion to the rate.
+    `decays` shrink the hidden layers and the last one at each step, in proportion to the rate.
     """
     layers = [layer.copy() for layer in layers]
     momenta = [np.zeros_like(layer) for layer in layers]
@@ -77,10 +82,11 @@ def train(layers: Layers, minibatches: Iterable[Minibatch], steps: int, decay: f
             momentum += 0.1 * (slope - momentum)
         for layer, momentum, slope in zip(layers[:-1], momenta, slopes, strict=False):
             direction = _orthogonalised(0.9 * momentum + 0.1 * slope)
-            layer *= 1 - share * _RATE * decay
+            layer *= 1 - share * _RATE * decays[0]
             layer -= share * _RATE * 0.2 * max(layer.shape) ** 0.5 * direction
         squares += 0.01 * (slopes[-1] ** 2 - squares)
         sizes = np.sqrt(squares / (1 - 0.99 ** (step + 1))) + 1e-8
+        layers[-1][:, :-1] *= 1 - share * _RATE * decays[1]
         layers[-1] -= share * _OUTPUT_RATE * momenta[-1] / sizes
     return layers
 

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.sampling.adaptation.stages import JOBS, WarmupContext
-from abcpass.sampling.batches import Arrays
+from abcpass.sampling.batches import Arrays, count_of, take
 from abcpass.sampling.meter import Meter
 from abcpass.sampling.normal_scores import NormalScores
+from abcpass.sampling.pinned_scores import PinnedScores
 from abcpass.sampling.problem import Problem, simulate_all
 from abcpass.statistics.density import Training
 from abcpass.statistics.emulator import Emulator, Simulations, design_about
@@ -65,6 +66,8 @@ class Archive:
     final: Emulator | None = None
     #: The number of simulations that were made and not kept.
     dropped: int = 0
+    #: Whether its points are `PinnedScores`.
+    is_pinned: bool = False
 
 
 def flat(summaries: NDArray) -> NDArray:
@@ -92,7 +95,10 @@ class Emulation:
     ):
         self._context, self.archive, self._keep, self.left = context, archive, keep, left
         self.problem = context(_PLACE).problem
-        self.scores = NormalScores(self.problem)
+        pinned = PinnedScores(self.problem)
+        if archive.current is None and archive.earlier is None and archive.final is None:
+            self.archive = replace(archive, is_pinned=pinned.suits)
+        self.scores = pinned if self.archive.is_pinned else NormalScores(self.problem)
         #: The columns of a stored simulation, and the most simulations worth making.
         self.columns = self.scores.size + self.problem.observed.size
         self.ample = max(min(_AMPLE, _MOST_CELLS // self.columns), LEAST_USEFUL)
@@ -113,11 +119,11 @@ class Emulation:
         """Unless this series is under way."""
         self._is_checking = is_checking
         if self.archive.series != series:
-            earlier, dropped = self.stored(pooled=True), self.archive.dropped
-            self.archive = Archive(series, size, earlier=earlier, dropped=dropped)
+            begun, last = Archive(series, size, earlier=self.stored(pooled=True)), self.archive
+            self.archive = replace(begun, dropped=last.dropped, is_pinned=last.is_pinned)
 
     def forget(self, final: Emulator | None = None) -> None:
-        self.archive = Archive(final=final)
+        self.archive = Archive(final=final, is_pinned=self.archive.is_pinned)
         self._keep(self.archive)
 
     def stored(self, pooled: bool) -> Simulations | None:
@@ -214,8 +220,9 @@ class Emulation:
         steps = min(training.most_steps, max(len(stored.points) // 12, 1500))
         seconds = self.left().seconds * (1 if self._is_checking else time_share)
         features = describe(stored.summaries.reshape(-1, *shape))
+        stored = replace(stored, summaries=features, prior=self.scores.prior(stored.design))
         return (
-            replace(stored, summaries=features).take(np.isfinite(features).all(axis=1)),
+            stored.take(np.isfinite(features).all(axis=1)),
             describe(self.problem.observed[None])[0],
             replace(training, most_steps=steps, deadline=time.time() + max(seconds, 0.2)),
             self.context(1).rng,
@@ -226,10 +233,13 @@ class Emulation:
 
     def draw(self, posterior: Mixture, count: int) -> Arrays:
         """A batch within the constraint, which may be smaller than was asked for."""
-        rng, problem = self.context(2).rng, self.problem
-        if problem.model.constraint is None:
-            return self.scores.batch(posterior.draw(count, rng))
-        batch = self.scores.batch(posterior.draw(3 * count, rng))
-        allowed = problem.simulator.allows(problem.batch_rows({}, batch, 3 * count))
-        rows = np.flatnonzero(allowed.reshape(3 * count, -1).all(axis=1))[:count]
-        return {name: values[rows] for name, values in batch.items()}
+        spare = 1 if self.problem.model.constraint is None else 3
+        batch = self.scores.batch(posterior.draw(spare * count, self.context(2).rng))
+        return take(self.within_constraint(batch), slice(count))
+
+    def within_constraint(self, batch: Arrays) -> Arrays:
+        if self.problem.model.constraint is None:
+            return batch
+        count = count_of(batch)
+        allowed = self.problem.simulator.allows(self.problem.batch_rows({}, batch, count))
+        return take(batch, np.flatnonzero(allowed.reshape(count, -1).all(axis=1)))

@@ -19,7 +19,7 @@ from abcpass.sampling.problem import Problem, simulate_all
 from abcpass.statistics.density import ConditionalDensity, Training
 from abcpass.statistics.emulator import Emulator, Simulations
 
-CLOSE = Training(0, 10_000, first_steps=10_000, minibatch=512, components=24)
+CLOSE = Training(0, 4000, first_steps=4000, minibatch=512, components=96)
 
 #: Fewer would add little to the simulations that the guide has learned from.
 LEAST_FOCUSED = 400_000

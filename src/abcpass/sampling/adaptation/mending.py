@@ -80,8 +80,9 @@ def mend(
     return _without_lines(tuning, states[: context.options.chains])
 
 
-def mend_plate(tuning: Tuning, emulator: PlateEmulator, states: list[Arrays]) -> Plan:
-    return _without_lines(replace(tuning, plate_mend=PlateMend(tuning.mends + 1, emulator)), states)
+def mend_plate(tuning: Tuning, emulator: PlateEmulator, doubt: str, states: list[Arrays]) -> Plan:
+    mend = PlateMend(tuning.mends + 1, emulator, doubt)
+    return _without_lines(replace(tuning, plate_mend=mend), states)
 
 
 def _without_lines(tuning: Tuning, states: list[Arrays]) -> Plan:

@@ -132,9 +132,7 @@ def emulate_plate(
     if len(stored.points) < len(points) / 4:
         return None
     every = np.vstack([sums(problem.observed[None]), stored.summaries])
-    # Each sum adds its regression error, and so does the way from the usual failures to none.
-    variance = (every.shape[1] + every[:, -1].mean()) / len(stored.points)
-    estimates, nearness = _estimates(stored.points, every)
+    estimates, nearness, variance = _estimates(stored.points, every)
     every = np.hstack([estimates, every])
     # A choice by the sums alone leaves their posterior as it is, and spares the fit their far ends.
     rows = np.flatnonzero(rng.random(len(nearness)) < nearness)
@@ -143,28 +141,29 @@ def emulate_plate(
     return PlateEmulator(emulator.posterior(), units, variance)
 
 
-def _estimates(points: NDArray, sums: NDArray) -> tuple[NDArray, NDArray]:
+def _estimates(points: NDArray, sums: NDArray) -> tuple[NDArray, NDArray, float]:
     """Of φ, from the observed sums and from those simulated at these points, in that order.
 
-    A linear regression condenses the sums, and a quadratic one straightens the result. A network
+    A linear regression condenses the sums, and a polynomial straightens the result. A network
     would need far more data sets to learn so slight a curve. Data sets like the observed one count
-    most (Beaumont et al. 2002). The second value is that nearness, from 0 to 1.
+    most (Beaumont et al. 2002). The second value is that nearness, from 0 to 1, and the third is
+    the Monte Carlo variance of the observation's estimate, as a share of the posterior's.
     """
     sums = (sums - sums[0]) / np.maximum(sums.std(axis=0), 1e-300)
-    targets, weights = (
-        (points - points.mean(axis=0)) / points.std(axis=0),
-        np.ones((len(points), 1)),
-    )
+    targets = (points - points.mean(axis=0)) / points.std(axis=0)
 
-    def regressed(columns: NDArray) -> NDArray:
+    def regressed(columns: NDArray, roots: NDArray) -> tuple[NDArray, float]:
+        """`roots` are the square roots of the weights."""
         design = np.column_stack([np.ones(len(columns)), columns])
-        return design @ np.linalg.lstsq(design[1:] * weights, targets * weights, 1e-7)[0]
+        solver = np.linalg.pinv(design[1:] * roots[:, None], 1e-7) * roots
+        return design @ (solver @ targets), float(np.sum((design[0] @ solver) ** 2))
 
-    linear = regressed(sums)
+    linear, _ = regressed(sums, np.ones(len(points)))
     gaps = (linear - linear[0]) @ inverse_root(np.atleast_2d(np.cov(targets.T))).T
-    weights = np.exp(-(gaps[1:] ** 2).mean(axis=1, keepdims=True) / 2)
-    curves = boost(gaps) if gaps.shape[1] <= _MOST_FOR_PRODUCTS else gaps**2
-    return regressed(np.hstack([sums, curves])), weights[:, 0] ** 2
+    nearness = np.exp(-(gaps[1:] ** 2).mean(axis=1))
+    squares = boost(gaps) if gaps.shape[1] <= _MOST_FOR_PRODUCTS else gaps**2
+    estimates, variance = regressed(np.hstack([sums, squares, gaps**3, gaps**4]), nearness)
+    return estimates, nearness, variance
 
 
 def _learn(

@@ -154,6 +154,13 @@ class PlateEmulator:
     #: The Monte Carlo variance of a mean of `shared`, as a share of the posterior's.
     variance: float = 0.0
 
+    def pooled(self, count: int, new: PlateEmulator) -> PlateEmulator:
+        """This one, which pools `count` estimates, with one more. The units are the new one's."""
+        assert self.shared is not None and new.shared is not None
+        shared = Mixture.blend([self.shared, new.shared], [count, 1])
+        variance = (count**2 * self.variance + new.variance) / (count + 1) ** 2
+        return PlateEmulator(shared, new.units, variance)
+
 
 @dataclass(frozen=True)
 class PlateMend:
@@ -161,6 +168,8 @@ class PlateMend:
 
     count: int
     emulator: PlateEmulator
+    #: Empty if the estimates that the emulator pools agree with each other.
+    doubt: str = ""
 
 
 @dataclass(frozen=True)

@@ -126,8 +126,9 @@ class SecondOpinion:
         emulation, posterior = self._emulation, emulator.posterior()
         others, problem = posterior.draw(_DRAWS, emulation.context(2).rng), emulation.problem
         if problem.graph.integers or problem.model.constraint is not None:
-            batch = emulation.draw(posterior, _DRAWS)
-            batch = batch if count_of(batch) >= _DRAWS // 20 else emulation.scores.batch(others)
+            batch = emulation.scores.batch(others)
+            if count_of(possible := emulation.within_constraint(batch)) >= _DRAWS // 20:
+                batch = possible
             # Going through the values gives whole numbers the same spread in both samples.
             others = emulation.scores.of(batch, np.random.default_rng(1))
         variance = 1 / self._ess + 1 / len(others)

@@ -2,7 +2,9 @@
 
 Simulations that it has not seen show whether it is calibrated near the observation. That alone
 would pass a posterior that ignores part of the data. So two more emulators learn from half of the
-other simulations each. If twice as many changed little, more would change little too.
+other simulations each. If an error's variance falls as one over their number, a half differs from
+the whole by as much as the whole does from the truth. That difference is therefore held to the
+limits at which a posterior counts as wrong. Errors that they share are sought in other ways.
 """
 
 from __future__ import annotations
@@ -15,11 +17,12 @@ from numpy.typing import NDArray
 
 from abcpass._text import listing
 from abcpass.sampling.checks.approximation import MOST_GAIN
-from abcpass.sampling.checks.verdict import STRICT, Verdict, describe
-from abcpass.statistics.comparison import deviate, largest_difference
+from abcpass.sampling.checks.verdict import MOST_ERROR, MOST_RISK, STRICT, Verdict, describe
+from abcpass.statistics.comparison import Aspect, chances_beyond, deviate, largest_difference
 from abcpass.statistics.density import MOST_FOR_MIXTURES, Training
 from abcpass.statistics.emulator import NEGLIGIBLE, Emulator, Simulations
 from abcpass.statistics.mixture import Mixture
+from abcpass.statistics.trends import Trends, is_linear_and_normal
 
 _HELD_SHARE, _MOST_HELD = 1 / 8, 8000
 #: Fewer held-out simulations cannot tell a gain of `MOST_GAIN` from none, at two standard errors.
@@ -33,9 +36,15 @@ _NEIGHBOURS, _RARE, _ROWS_FOR_REACH = 5, 0.005, 1000
 # A posterior whose distribution function is nowhere further from the prior's is about the prior.
 _LIKE_THE_PRIOR = 0.12
 
-# The best classifier tells 58% of the draws at a divergence of about 0.08, or a total variation of
-# 0.16. That between a half and the whole has the errors of both.
-_MOST_VARIATION, _MOST_DIVERGENCE = 0.2, 0.08
+# The best classifier tells 58% of the draws at a total variation of 0.16. For a shifted normal
+# distribution that is a divergence of 0.08. A network's may fall only as one over the root of its
+# simulations. Their last doubling then gains 0.41 of what is left, or about `MOST_GAIN`.
+_MOST_VARIATION = 0.16
+# One observation says little of an error's size, so the halves are compared at so many like it too.
+_COMPANIONS = 50
+# A hierarchy's posterior must rest on so many values of its hyperparameters.
+_LEAST_COMPONENTS = 50
+_ROWS_FOR_TRENDS, _ROWS_AT_ONCE = 12_000, 1000
 
 _HALF = "the one learned from half of the simulations"
 
@@ -57,8 +66,12 @@ class HeldOut:
     #: The distance to its neighbours that few of them exceed.
     reach: float
     is_cut_short: bool
-    #: With many parameters: the largest share of an error's variance that a curve explains.
-    curvature: float
+    #: By (held-out simulation, parameter): the mean square of the halves' shifts, in sds.
+    shifts: NDArray
+    #: Of the errors in each parameter's estimate. Halves agree on a curve that neither has learned.
+    trends: Trends
+    #: False if the errors of many children could add up in their hyperparameters.
+    covers_hierarchy: bool
 
     @classmethod
     def fit(
@@ -71,20 +84,34 @@ class HeldOut:
         order = rng.permutation(np.flatnonzero(weights > NEGLIGIBLE))
         held, used = np.split(order, [int(np.clip(_HELD_SHARE * len(order), 1, _MOST_HELD))])
 
-        def fitted(rows: NDArray, steps: int) -> Emulator:
-            first = min(training.first_steps, steps)
-            effort = replace(training, most_steps=steps, first_steps=first, adapts=True)
+        def fitted(rows: NDArray, parts: int) -> Emulator:
+            """A half also has half the steps and components, or it would share their lack."""
+            steps = training.most_steps // parts
+            first, components = min(training.first_steps, steps), training.components // parts
+            effort = replace(
+                training, most_steps=steps, first_steps=first, components=components, adapts=True
+            )
             return Emulator.fit(stored.take(np.r_[held, rows]), centre, effort, rng, len(held))
 
-        emulator = fitted(used, training.most_steps)
+        emulator = fitted(used, 1)
         halves = [emulator, emulator]
         if _is_ample(weights[held]):
-            halves = [fitted(rows, training.most_steps // 2) for rows in np.array_split(used, 2)]
+            halves = [fitted(rows, 2) for rows in np.array_split(used, 2)]
         points, summaries, density = stored.points[held], stored.summaries[held], emulator.density
         logs = [each.density.logpdf_each(points, summaries) for each in (emulator, *halves)]
+        # Networks err in different ways, so together they often predict better than the best alone.
+        together = np.logaddexp(logs[0], np.logaddexp(logs[1], logs[2]) - np.log(2)) - np.log(2)
+        benefit = weights[held] @ np.clip(together - logs[0], -3, 3)
+        if points.shape[1] <= MOST_FOR_MIXTURES and halves[0] is not emulator and benefit > 0:
+            pooled = {"first_half": halves[0].density, "second_half": halves[1].density}
+            emulator = replace(emulator, pooled=pooled)
         ranks = sum(density.draw_each(summaries, rng) < points for _ in range(_RANKED_AMONG))
         errors = ndtri((ranks + rng.random(points.shape)) / (_RANKED_AMONG + 1))
-        places, is_many = density.places(summaries), points.shape[1] > MOST_FOR_MIXTURES
+        # A curve that was not learned shows in the rows of the training too.
+        rows = order[: max(_ROWS_FOR_TRENDS, len(held))]
+        means, sds = _marginals(emulator, stored.summaries[rows])
+        gaps = [_marginals(half, summaries)[0] - means[: len(held)] for half in halves]
+        places = density.places(summaries)
         # Each is its own nearest neighbour.
         distances = _nearest(_squared_distances(places[:_ROWS_FOR_REACH], places), _NEIGHBOURS + 1)
         return cls(
@@ -98,7 +125,10 @@ class HeldOut:
             np.clip(logs[0] - (logs[1] + logs[2]) / 2, -3, 3),
             float(np.quantile(distances, 1 - _RARE)),
             time.time() > training.deadline,
-            _curvature(errors, density.draw_each(summaries, rng)) if is_many else 0.0,
+            (((gaps[0] ** 2 + gaps[1] ** 2) / 2) / sds[: len(held)] ** 2).astype(np.float32),
+            Trends.fit(means, (stored.points[rows] - means) / sds, weights[rows]),
+            stored.prior is None
+            or is_linear_and_normal(stored.points[rows], stored.summaries[rows]),
         )
 
     def verdict(self, observed: NDArray, labels: list[str], more: str, raw: str) -> Verdict:
@@ -128,8 +158,15 @@ class HeldOut:
         if self.is_cut_short or not is_ample:
             lack = "the time ran out" if is_ample else "there are too few simulations"
             return Verdict(f"{lack} to check it", more)
+        if not self.covers_hierarchy:
+            return Verdict(
+                "its errors in many parameters may add up in their hyperparameters", more
+            )
+        weights = np.exp(posterior.log_weights)
+        if self.emulator.prior is not None and weights @ weights > 1 / _LEAST_COMPONENTS:
+            return Verdict("it has not yet closed in on the hyperparameters", more)
         near = distances[0].argsort()[: max(int(_NEAR_SHARE * len(self.places)), _LEAST_HELD)]
-        doubt = self._unsettled(observed, posterior, draws, labels, rng)
+        doubt = self._unsettled(observed, posterior, draws, near, labels, rng)
         doubt = doubt or self._miscalibrated(near, labels)
         return Verdict(doubt, more if doubt else "")
 
@@ -138,18 +175,37 @@ class HeldOut:
         observed: NDArray,
         posterior: Mixture,
         draws: NDArray,
+        near: NDArray,
         labels: list[str],
         rng: np.random.Generator,
     ) -> str:
-        """A half differs from the whole by about as much as the whole does from the truth."""
         halves = [half.posterior(observed) for half in (self.first_half, self.second_half)]
+        mean, covariance = replace(self.emulator, pooled={}).posterior(observed).moments()
+        is_many = len(labels) > MOST_FOR_MIXTURES
+        shifts = np.mean([(half.moments()[0] - mean) ** 2 for half in halves], axis=0)
+        shifts /= np.diag(covariance)
+        usual = shifts.mean() if is_many else self.shifts[near[:_COMPANIONS]].mean(axis=0)
+        biases, variances = self.trends.at(self.emulator.density.marginals(observed[None])[0][0])
+        variances += (shifts + usual) / 2
+        risks = chances_beyond(MOST_ERROR, biases, np.sqrt(variances))
+        if risks.sum() > MOST_RISK:
+            worst = risks.argmax()
+            if biases[worst] ** 2 > variances[worst]:
+                return (
+                    f"{labels[worst]} follows the statistics along a curve that it has not learned"
+                )
+            error = 2 * np.sqrt(variances[worst] + biases[worst] ** 2)
+            return f"the mean of {labels[worst]} may be {error:.2f} sd off, to judge by {_HALF}"
+
+        allowed: dict[Aspect, float] = {**STRICT, "mean": np.inf, "shape": np.inf}
         differences = [
-            largest_difference(draws, half.draw(_DRAWS, rng), _DRAWS / 2, STRICT) for half in halves
+            largest_difference(draws, half.draw(_DRAWS, rng), _DRAWS / 2, allowed)
+            for half in halves
         ]
         if np.mean([difference.excess**2 for difference in differences]) > 1:
             return describe(max(differences, key=lambda found: found.excess), labels, _HALF)
         # Among many parameters, errors that are each of no account add up to a large divergence.
-        if len(labels) > MOST_FOR_MIXTURES:
+        if is_many:
             return ""
         logs = np.array([half.logpdf(draws) - posterior.logpdf(draws) for half in halves])
         variation = -np.expm1(np.minimum(logs, 0)).mean()
@@ -167,22 +223,15 @@ class HeldOut:
         if abs(widths[worst := np.abs(widths).argmax()]) > STRICT["width"] + chance / 2**0.5:
             side = "narrow" if widths[worst] > 0 else "wide"
             return f"{where}, the posterior of {labels[worst]} is too {side}"
-        # Halves agree on what neither has learned, and too many parameters keep a network linear.
-        if self.curvature > 2 * MOST_GAIN:
-            return "the parameters follow the statistics along curves that it has not learned"
-        most = _MOST_DIVERGENCE if len(labels) <= MOST_FOR_MIXTURES else np.inf
-        allowed = np.clip(MOST_GAIN * len(labels) / 2, MOST_GAIN, most)
-        if self.gains[near] @ weights > allowed:
+        if len(labels) <= MOST_FOR_MIXTURES and self.gains[near] @ weights > MOST_GAIN:
             return f"{where}, it is still much better than {_HALF}, so more is left to learn"
         return ""
 
 
-def _curvature(errors: NDArray, estimates: NDArray) -> float:
-    """By a cubic in each parameter's own estimate, less what chance explains."""
-    scores = (estimates - estimates.mean(axis=0)) / (estimates.std(axis=0) + 1e-300)
-    bases = np.linalg.qr(np.polynomial.polynomial.polyvander(scores.T, 3))[0]
-    explained = (np.einsum("pnk,np->pk", bases[..., 2:], errors) ** 2).sum(axis=1)
-    return float((explained.max() - 2 * np.log(100 * len(explained))) / len(errors))
+def _marginals(emulator: Emulator, summaries: NDArray) -> NDArray:
+    step = max(_ROWS_AT_ONCE, 10 * len(emulator.density.whitening))
+    pieces = np.split(summaries, range(step, len(summaries), step))
+    return np.concatenate([emulator.density.marginals(piece) for piece in pieces], axis=1)
 
 
 def _is_ample(weights: NDArray) -> bool:

@@ -9,21 +9,29 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcpass.sampling.adaptation.emulation import Emulation
 from abcpass.sampling.adaptation.plate_emulation import Effort, emulate_plate
-from abcpass.sampling.adaptation.tuning import PlateEmulator
+from abcpass.sampling.adaptation.tuning import PlateEmulator, PlateMend
 from abcpass.sampling.batches import Arrays, count_of, pooled
 from abcpass.sampling.block import shared_block
 from abcpass.sampling.checks.approximation import least_ess
-from abcpass.sampling.checks.verdict import LENIENT, STRICT, WARY, describe
+from abcpass.sampling.checks.verdict import (
+    LENIENT,
+    MOST_ERROR,
+    MOST_RISK,
+    STRICT,
+    describe,
+    with_mean,
+)
 from abcpass.sampling.plate_scores import PlateScores, with_units
 from abcpass.statistics.comparison import (
-    Aspect,
-    Difference,
+    chances_beyond,
+    deviate,
     difference_from_vaguer,
     largest_difference,
 )
@@ -47,7 +55,7 @@ class Uncheckable(Exception):
 class PlateOpinion:
     """On these draws (chain, draw, ...), which took as many simulations as `cost` data sets.
 
-    `source` is the emulator that made the draws, if the plate has been mended.
+    `mend` is what made the draws, if the plate has been mended.
     """
 
     def __init__(
@@ -57,10 +65,10 @@ class PlateOpinion:
         cost: int,
         stage: int,
         is_mendable: bool,
-        source: PlateEmulator | None = None,
+        mend: PlateMend | None = None,
     ):
         self._emulation, self.cost, self._stage = emulation, cost, stage
-        self._is_mendable, self._source, problem = is_mendable, source, emulation.problem
+        self._is_mendable, self._mend, problem = is_mendable, mend, emulation.problem
         self._space, per_unit = PlateScores(with_units(problem, [0])), problem.graph.per_unit
         self.labels = self._space.shared_labels
         first = {name: v[:, :, :1] if name in per_unit else v for name, v in draws.items()}
@@ -75,35 +83,80 @@ class PlateOpinion:
                 f"{unchecked} there are more than {_MOST_SHARED} of them",
                 "Test the analysis on simulated data with abcpass.check.",
             )
-        # A first look can only pass a run, and it is too rough to confirm an emulator.
-        if self._source is None and self._brief and self._compare(self._brief, STRICT).excess <= 1:
+        if self._mend is not None:
+            return self._mend.doubt
+        if self._brief and (self._agrees_with(self._brief) or self._passes_a_second_look()):
             return ""
-        if (emulator := self.thorough) is None:
+        if (emulator := self._thorough) is None:
             raise Uncheckable(
                 f"{unchecked} too many simulated units fail or break the constraint",
                 "Choose priors under which nearly every unit can be simulated.",
             )
-        if self._source is not None:
-            difference = self._compare(emulator, LENIENT)
-        else:
-            others, effective = self._sample(emulator)
-            allowed = STRICT if is_final else WARY
-            # Fisher's identity loses little, but it serves hyperparameters alone. Where a mend can
-            # follow, a false alarm costs only time.
-            is_lossy = is_final and bool(shared_block(self._space.problem).names)
-            difference = difference_from_vaguer(self._scores, others, effective, allowed, is_lossy)
+        others, allowed = self._draws(emulator), with_mean(STRICT, _safe_gap(emulator))
+        # Fisher's identity loses little, but it serves hyperparameters alone. Where a mend can
+        # follow, a false alarm costs only time.
+        is_lossy = is_final and bool(shared_block(self._space.problem).names)
+        effective = self._effective(emulator)
+        difference = difference_from_vaguer(self._scores, others, effective, allowed, is_lossy)
         return describe(difference, self.labels) if difference.excess > 1 else ""
 
     def is_far_off(self) -> bool:
         """Whether two looks agree that the draws are wrong, however few these are."""
-        if not self.labels or not self._brief or self._compare(self._brief, LENIENT).excess <= 1:
+        if not self.labels or (brief := self._brief) is None:
             return False
-        return self.thorough is not None and bool(self.doubt(is_final=True))
+        others, effective = self._draws(brief), self._effective(brief)
+        if largest_difference(self._scores, others, effective, LENIENT).excess <= 1:
+            return False
+        return self._thorough is not None and bool(self.doubt(is_final=True))
+
+    def replacement(self) -> tuple[PlateEmulator, str] | None:
+        """An emulator for a mend, and the doubt about it. None if too many simulations fail.
+
+        It pools a new estimate with the one before, which is a first mend's if there has been one.
+        """
+        if (new := self._thorough) is None or new.shared is None:
+            return None if new is None else (new, "")
+        if self._mend is not None:
+            earlier, count = self._mend.emulator, self._mend.count + 1
+        else:
+            earlier, count = new, 1
+            new = self._emulate(new.shared.moments(), 1, is_thorough=True)
+        if new is None:
+            return None
+        return earlier.pooled(count, new), self._disagreement(earlier, new, count)
+
+    def _disagreement(self, earlier: PlateEmulator, new: PlateEmulator, count: int) -> str:
+        """Between the pool of so many estimates and one more, all with errors of one size."""
+        draws, others = self._draws(earlier), self._draws(new)
+        gaps = (draws.mean(axis=0) - others.mean(axis=0)) / others.std(axis=0)
+        # The variances of the pool of all, by each gap. One gap says little, so all count half.
+        variances = gaps**2 * count / (count + 1) ** 2
+        risks = chances_beyond(MOST_ERROR, 0, np.sqrt((variances + variances.mean()) / 2))
+        if risks.sum() > MOST_RISK:
+            label, gap = self.labels[risks.argmax()], abs(gaps[risks.argmax()])
+            return f"two estimates of the mean of {label} are {gap:.2f} sd apart"
+        effective = 1 / (2 / _DRAWS + earlier.variance + new.variance)
+        difference = largest_difference(draws, others, effective, with_mean(STRICT, np.inf))
+        return describe(difference, self.labels) if difference.excess > 1 else ""
+
+    def _passes_a_second_look(self) -> bool:
+        """Two brief estimates have half the chance error of one, and cost little."""
+        if (second := self._emulate(self._moments, _MOST_GUESSES + 1, is_thorough=False)) is None:
+            return False
+        assert self._brief is not None
+        return self._agrees_with(self._brief.pooled(1, second))
+
+    def _agrees_with(self, brief: PlateEmulator) -> bool:
+        effective, reach = self._effective(brief), deviate(len(self.labels))
+        # Few draws may be as far off as their own chance error.
+        limit = max(_safe_gap(brief), reach / self._ess**0.5)
+        allowed = with_mean(STRICT, limit - reach / effective**0.5)
+        return largest_difference(self._scores, self._draws(brief), effective, allowed).excess <= 1
 
     @cached_property
-    def thorough(self) -> PlateEmulator | None:
-        """The estimate that decides, and that a mend takes. None if too many simulations fail."""
-        guess, estimate = self._moments, self._brief if self.labels and not self._source else None
+    def _thorough(self) -> PlateEmulator | None:
+        """The estimate that decides. None if too many simulations fail."""
+        guess, estimate = self._moments, self._brief if self.labels and not self._mend else None
         for attempt in range(1, _MOST_GUESSES + 1):
             if estimate is None or estimate.shared is None:
                 break
@@ -137,15 +190,14 @@ class PlateOpinion:
             effort = Effort(1000, lessons, data_sets, training, has_shape, self._is_mendable)
         else:
             lessons = int(np.clip(rows / 20, 15_000, 80_000))
-            data_sets = int(np.clip(400_000 / units, 600 + 200 * size, 10_000))
+            data_sets = int(np.clip(200_000 / units, 600 + 200 * size, 5000))
             effort = Effort(300, lessons, data_sets, _BRIEF, False, False)
         deadline = time.time() + self._emulation.left().seconds
         effort = effort._replace(training=replace(effort.training, deadline=deadline))
         context = self._emulation.context(4, self._stage, attempt, is_thorough)
         return emulate_plate(context, *guess, effort)
 
-    def _sample(self, emulator: PlateEmulator) -> tuple[NDArray, float]:
-        """Its draws, and the number of independent ones that has the error of both estimates."""
+    def _draws(self, emulator: PlateEmulator) -> NDArray:
         assert emulator.shared is not None
         rng, space = np.random.default_rng(1), self._space
         others = emulator.shared.draw(_DRAWS, rng)
@@ -154,11 +206,17 @@ class PlateOpinion:
             allowed = space.problem.simulator.allows(space.problem.batch_rows({}, batch, _DRAWS))
             # Going through the values gives whole numbers the same spread in both samples.
             others = space.of(batch, rng)[0][allowed if allowed.mean() > 0.05 else ...]
-        variance = 1 / self._ess + 1 / len(others) + emulator.variance
-        return others, 1 / (variance + (self._source.variance if self._source else 0))
+        return others
 
-    def _compare(self, emulator: PlateEmulator, allowed: dict[Aspect, float]) -> Difference:
-        return largest_difference(self._scores, *self._sample(emulator), allowed)
+    def _effective(self, emulator: PlateEmulator) -> float:
+        """The number of independent draws that has the error of the chains and the emulator."""
+        return 1 / (1 / self._ess + 1 / _DRAWS + emulator.variance)
+
+
+def _safe_gap(emulator: PlateEmulator) -> float:
+    """Draws whose mean is no further from the emulator's are right, for all its chance error."""
+    error = (emulator.variance + 1 / _DRAWS) ** 0.5
+    return MOST_ERROR - NormalDist().inv_cdf(1 - MOST_RISK) * error
 
 
 def _covers(guess: tuple[NDArray, NDArray], estimate: tuple[NDArray, NDArray]) -> bool:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from abcpass.statistics.comparison import Aspect, Difference
 
+#: A posterior is wrong if a mean is further off, in sds. A trusted one has at most this risk of it.
+MOST_ERROR, MOST_RISK = 0.25, 0.05
 #: As in `largest_difference`. The default tolerance takes up half of what a width is allowed. With
 #: the chance error of 1,000 draws, a mean may be about 0.17 sd off.
 STRICT: dict[Aspect, float] = {"mean": 0.08, "width": 0.11, "correlation": 0.08, "shape": 0.03}
@@ -32,6 +34,10 @@ class Verdict:
     is_misfit: bool = False
     #: False if the doubt would stay with any number of simulations.
     more_would_help: bool = True
+
+
+def with_mean(allowed: dict[Aspect, float], limit: float) -> dict[Aspect, float]:
+    return {**allowed, "mean": limit}
 
 
 def describe(difference: Difference, labels: Sequence[str], other: str = _SECOND) -> str:

@@ -88,10 +88,9 @@ class BudgetWatch:
         is_plain = self._may_emulate and is_default(method) and not problem.model.statistics
         self._is_few, self._is_vast = size <= MOST_FOR_MIXTURES, size > _MOST_FOR_CHAINS
         # Whether an emulator is tried before the chains. Summaries of raw data are many, and
-        # seldom linear in the parameters.
-        self._leads = (
-            is_plain and problem.model.plate is None and (problem.raw is not None or self._is_vast)
-        )
+        # seldom linear in the parameters. A spread creeps behind dozens of children.
+        is_slow = problem.raw is not None or self._is_vast or emulation.archive.is_pinned
+        self._leads = is_plain and problem.model.plate is None and is_slow
         self._ess = min(options.ess, _USUAL_ESS)
         self._needed = size * (_WARMUP_COST + _DRAW_COST * self._ess)
         self._has_begun, self._safe_stage = False, -2

@@ -151,12 +151,12 @@ class Reviewer:
             return PlateOpinion(self.emulation, state.draws, cost, state.stage, self._is_mendable)
         # Mended chains simulate nothing, so the check goes by all that the run has spent.
         cost, mend = state.simulations // self.emulation.problem.units, state.tuning.plate_mend
-        return PlateOpinion(self.emulation, state.draws, cost, state.stage, True, mend.emulator)
+        return PlateOpinion(self.emulation, state.draws, cost, state.stage, True, mend)
 
     def _mend_plate(self, state: RunState, opinion: PlateOpinion) -> Plan | None:
-        if state.tuning is None or (emulator := opinion.thorough) is None:
+        if state.tuning is None or (found := opinion.replacement()) is None:
             return None
-        return mend_plate(state.tuning, emulator, state.chain_states())
+        return mend_plate(state.tuning, *found, state.chain_states())
 
     @property
     def _is_mendable(self) -> bool:
