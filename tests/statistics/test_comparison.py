@@ -52,3 +52,9 @@ def test_a_vaguer_estimate_may_be_wider_and_as_far_off_as_that_explains(mean, sd
     found = difference_from_vaguer(draws, others, 1000, STRICT)
     assert (found.excess > 1) == bool(aspect)
     assert not aspect or (found.aspect, found.columns) == (aspect, (1,))
+
+
+def test_draws_that_are_too_narrow_excuse_no_gap_where_no_loss_is_expected():
+    rng = np.random.default_rng(1)
+    draws, others = rng.normal(0.4, 0.9, (2000, 1)), rng.normal(size=(2000, 1))
+    assert difference_from_vaguer(draws, others, 1000, STRICT, expects_loss=False).excess > 1

@@ -90,14 +90,13 @@ def difference_from_vaguer(
 
     It may then be wider. If the draws use all the data, the variance of the gap between the means
     is the difference of the two variances, as in Hausman's test. A gap passes if it is allowed, or
-    if this and chance explain it.
+    if chance explains it, or with `expects_loss` if that difference does.
     """
     sds = draws.std(axis=0) + 1e-100
     gaps, ratios = (draws.mean(axis=0) - others.mean(axis=0)) / sds, others.std(axis=0) / sds
     reach = deviate(len(sds))
-    # An unexpected loss counts only beyond the widths' error, or chance would excuse large gaps.
-    chance = 0 if expects_loss else 2 / effective**0.5
-    losses = np.maximum(ratios**2 - 1 - chance, _UNSEEN_LOSS)
+    # Draws that are too narrow would pass for a loss too, and it would excuse any gap.
+    losses = np.maximum((ratios**2 - 1) * expects_loss, _UNSEEN_LOSS)
     limits = np.maximum(allowed["mean"], reach * np.sqrt(losses + 1 / effective))
     furthest, widest = int(np.abs(gaps / limits).argmax()), int(ratios.argmin())
     excess, limit = max(-np.log(ratios[widest]), 0), reach / (2 * effective) ** 0.5

@@ -44,7 +44,9 @@ class SecondOrder:
         """For a direction in the space of the parameters, which each unit may have its own of."""
         step = self._standardise @ direction[..., None]
         length = np.linalg.norm(step, axis=1, keepdims=True)
-        position = self._design @ (step / length).astype(np.float32)
+        # Some BLAS kernels raise this flag for finite numbers. A real NaN would stop `eigh` below.
+        with np.errstate(invalid="ignore"):
+            position = self._design @ (step / length).astype(np.float32)
         slope = self._whiten @ self._model.slopes @ direction[..., None] / length
         used = transposed(self._unwhiten) @ self._combinations @ direction[..., None]
         used /= np.maximum(np.linalg.norm(used, axis=1, keepdims=True), 1e-300)

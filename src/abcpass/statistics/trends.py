@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermevander
+from numpy.polynomial.legendre import legvander
 from numpy.polynomial.polynomial import polyvander
 from numpy.typing import NDArray
 
@@ -49,18 +48,23 @@ class Trends:
 def is_linear_and_normal(causes: NDArray, effects: NDArray) -> bool:
     """Whether each column of effects is a linear function of the causes, plus normal noise.
 
-    The noise's first four Hermite polynomials must then have no trend in the function's value.
+    In Neyman's smooth test, the first four Legendre polynomials of the noise's quantiles must then
+    have no trend in the function's value.
     """
+    from scipy.special import ndtr
+
     design = np.column_stack([np.ones(len(causes)), causes])
     expected = design @ np.linalg.lstsq(design, effects)[0]
     noise = (effects - expected) / ((effects - expected).std(axis=0) + 1e-100)
-    polynomials, total = hermevander(noise, 4), 0.0
+    # Ranks give no row much leverage.
+    ranks = expected.argsort(axis=0).argsort(axis=0)
+    polynomials, total = legvander(2 * ndtr(noise) - 1, 4), 0.0
     for order in range(1, 5):
-        errors = polynomials[..., order] / math.factorial(order) ** 0.5
-        trends = Trends.fit(expected, errors, np.ones(len(causes)))
+        errors = polynomials[..., order] * (2 * order + 1) ** 0.5
+        trends = Trends.fit(ranks, errors, np.ones(len(causes)))
         precisions = np.linalg.pinv(trends.covariances, 1e-9)
         total += np.einsum("pi,pij,pj", trends.coefficients, precisions, trends.coefficients)
-    # A chi-square test. The regression and the noise's sd have taken three degrees of each column.
+    # A chi-square test. The regression and the noise's sd take about three degrees of a column.
     freedom = effects.shape[1] * (4 * (_DEGREE + 1) - 3)
     return bool(total <= freedom + 4 * (2 * freedom) ** 0.5)
 

@@ -108,11 +108,13 @@ def emulate_plate(
     near = design_about(mean, covariance) if len(mean) else Mixture.standard(0)
     has_hyper = any(graph.parents[name] for name in graph.per_unit)
     units = shared = None
+    last_gain = 0.0
     if graph.per_unit and (has_hyper or effort.learns_units):
         if (units := _learn(context, near, effort, of_units=True)) is None:
             return None
         if not len(mean):
             return PlateEmulator(units=units)
+        last_gain = has_hyper * _last_gain(units.density, 0.0)
 
     weights, is_quadratic = np.zeros(0), False
     if has_hyper:
@@ -121,6 +123,7 @@ def emulate_plate(
         wide = design_about(mean, covariance, _UNITS_IN_DESIGN / max(problem.units, 8))
         if (shared := _learn(context, wide, effort, of_units=False)) is None:
             return None
+        last_gain = max(last_gain, _last_gain(shared.density, np.linalg.slogdet(wide.roots[0])[1]))
     anchors = rng.multivariate_normal(mean, 2 * covariance, min(4 * len(mean), len(mean) + 12) + 2)
     sums = _Sums(mean, units if has_hyper else None, weights, shared, anchors)
 
@@ -138,7 +141,13 @@ def emulate_plate(
     rows = np.flatnonzero(rng.random(len(nearness)) < nearness)
     near_ones = replace(stored, points=stored.points[rows], summaries=every[1 + rows])
     emulator = Emulator.fit(near_ones, every[0], _FOR_SUMS, rng)
-    return PlateEmulator(emulator.posterior(), units, variance)
+    return PlateEmulator(emulator.posterior(), units, variance, last_gain)
+
+
+def _last_gain(density: ConditionalDensity, log_height: float) -> float:
+    """As a share of all that it adds to the mean log density of a normal design of this height."""
+    information = np.linalg.slogdet(density.whitening)[1] - log_height + density.gain
+    return float(np.clip(density.last_gain, 0, density.gain) / max(information, 1e-3))
 
 
 def _estimates(points: NDArray, sums: NDArray) -> tuple[NDArray, NDArray, float]:

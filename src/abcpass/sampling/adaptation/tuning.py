@@ -153,6 +153,8 @@ class PlateEmulator:
     units: UnitDensity | None = None
     #: The Monte Carlo variance of a mean of `shared`, as a share of the posterior's.
     variance: float = 0.0
+    #: The share of a unit's information that its networks gained in their last round of training.
+    last_gain: float = 0.0
 
     def pooled(self, count: int, new: PlateEmulator) -> PlateEmulator:
         """This one, which pools `count` estimates, with one more. The units are the new one's."""

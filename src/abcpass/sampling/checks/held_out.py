@@ -186,6 +186,9 @@ class HeldOut:
         shifts /= np.diag(covariance)
         usual = shifts.mean() if is_many else self.shifts[near[:_COMPANIONS]].mean(axis=0)
         biases, variances = self.trends.at(self.emulator.density.marginals(observed[None])[0][0])
+        if self.emulator.prior is not None:
+            # A hierarchy is linear if it gets here, and the density does not estimate its parents.
+            biases, variances = 0 * biases, 0 * variances
         variances += (shifts + usual) / 2
         risks = chances_beyond(MOST_ERROR, biases, np.sqrt(variances))
         if risks.sum() > MOST_RISK:

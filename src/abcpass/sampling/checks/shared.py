@@ -39,7 +39,9 @@ from abcpass.statistics.density import Training
 from abcpass.statistics.local import inverse_root
 
 _MOST_SHARED, _DRAWS = 64, 4000
-_BRIEF = Training(0, 400, first_steps=400)
+_BRIEF = Training(0, 450, 450, first_steps=150)
+# A network that lacks this share of the information moves a mean by half of what is allowed.
+_MOST_UNLEARNED = (MOST_ERROR / 2) ** 2
 _THOROUGH = Training(0, 4000, first_steps=4000, minibatch=512)
 # With more units, the log likelihood is so nearly quadratic that its gradient says all.
 _MOST_UNITS_FOR_SHAPE = 100
@@ -85,7 +87,7 @@ class PlateOpinion:
             )
         if self._mend is not None:
             return self._mend.doubt
-        if self._brief and (self._agrees_with(self._brief) or self._passes_a_second_look()):
+        if self._passes_brief_looks():
             return ""
         if (emulator := self._thorough) is None:
             raise Uncheckable(
@@ -139,12 +141,15 @@ class PlateOpinion:
         difference = largest_difference(draws, others, effective, with_mean(STRICT, np.inf))
         return describe(difference, self.labels) if difference.excess > 1 else ""
 
-    def _passes_a_second_look(self) -> bool:
-        """Two brief estimates have half the chance error of one, and cost little."""
-        if (second := self._emulate(self._moments, _MOST_GUESSES + 1, is_thorough=False)) is None:
+    def _passes_brief_looks(self) -> bool:
+        # A network that is still learning may share the error of the chains' linear statistics.
+        if (first := self._brief) is None or first.last_gain > _MOST_UNLEARNED:
             return False
-        assert self._brief is not None
-        return self._agrees_with(self._brief.pooled(1, second))
+        if self._agrees_with(first):
+            return True
+        # Two have half the chance error of one, and cost far less than a thorough look.
+        second = self._emulate(self._moments, _MOST_GUESSES + 1, is_thorough=False)
+        return second is not None and self._agrees_with(first.pooled(1, second))
 
     def _agrees_with(self, brief: PlateEmulator) -> bool:
         effective, reach = self._effective(brief), deviate(len(self.labels))
