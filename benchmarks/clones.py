@@ -39,13 +39,14 @@ def simulator(rng):
 
 
 def mutations(rng):
-    design = Design(generations=119 * 150, gap=150, scale=0.008, supply=2, passengers=11, depth=100)
+    design = Design(generations=119 * 150, gap=150, scale=0.008, supply=2, passengers=13, depth=100)
     experiment, truth, means = population(design, rng)
-    result, seconds = timed(experiment, "--clonal")
+    result, seconds = timed(experiment, "--clonal", "--max-time", 600)
     lineages, _ = score(result, truth, means)
     print(f"{len(lineages)} lineages for {truth['lineage'].nunique()}")
     print(lineages[["is_pure", "is_placed", "s_covered"]].mean().round(2).to_dict())
-    return seconds < 600
+    print(lineages[["error", "ess", "rhat"]].abs().median().round(3).to_dict())
+    return result.converged and seconds < 600
 
 
 def types(rng):

@@ -4,11 +4,8 @@
 """
 
 import argparse
-import os
 import sys
 import time
-import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,8 +16,8 @@ from abcpass.wrightfisher.checks.clones import clonal_findings
 from abcpass.wrightfisher.results import lineage_table
 from validation import harness
 from validation.clone_experiments import barcodes, population, random_design, score
+from validation.reference import shared_folder
 
-SHARED = Path(os.environ.get("ABCPASS_SHARED", "."))
 # In the competitions of Wiser et al. (2013), populations grow about 1.45 times as fast as their
 # ancestor at generation 10,000. The two together double once a generation.
 LTEE_GAIN = np.log(2) * (1.45 - 1) / ((1.45 + 1) / 2)
@@ -77,7 +74,8 @@ def scored(experiment, truth, means, rng):
 
 def independent_trial(rng):
     design = random_design(rng)
-    return scored(*population(design, rng), rng).assign(supply=design.supply, ne=design.ne)
+    known = {name: getattr(design, name) for name in ("supply", "ne", "dfe", "listed")}
+    return scored(*population(design, rng), rng).assign(**known)
 
 
 def figures(cases):
@@ -102,7 +100,7 @@ def figures(cases):
 
 
 def reference(arguments):
-    folder, parts = SHARED / "experiments/clones", []
+    folder, parts = shared_folder() / "experiments/clones", []
     for number in range(1, 7):
         truth = pd.read_csv(folder / f"{number}.truth.tsv", sep="\t", index_col=0)
         truth["s"] = truth.groupby("lineage")["s"].transform("sum")
@@ -111,13 +109,11 @@ def reference(arguments):
         parts.append(scored(wrightfisher.read(folder / f"{number}.tsv"), truth, means, rng))
     harness.save_table(cases := pd.concat(parts), "clones_reference")
     harness.show(pd.DataFrame({"reference": (found := figures(cases))}))
-    return (
-        abs(found["lineages"] / found["true lineages"] - 1) <= 0.15
-        and min(found["pure"], found["right parent"]) >= 0.9
-        and found["median error of s"] <= 0.08
-        and found["s covered"] >= 0.85
-        and found["longest seconds"] < 30
-    )
+    yield "the lineages are within 15%", abs(found["lineages"] / found["true lineages"] - 1) <= 0.15
+    yield "90% are pure, and 90% are placed", min(found["pure"], found["right parent"]) >= 0.9
+    yield "the median error of s is at most 8%", found["median error of s"] <= 0.08
+    yield "85% of the intervals cover", found["s covered"] >= 0.85
+    yield "each takes under 30 s", found["longest seconds"] < 30
 
 
 def independent(arguments):
@@ -128,13 +124,16 @@ def independent(arguments):
         "trusted": cases[cases["dataset"].isin(whole["dataset"][whole["trusted"].astype(bool)])],
         "supply under 5": cases[cases["supply"] < 5],
         "from 5": cases[cases["supply"] >= 5],
+        "not exponential": cases[cases["dfe"] != "exponential"],
+        "cut at 20%": cases[cases["listed"] > 0.1],
     }
     harness.show(table := pd.DataFrame({name: figures(own) for name, own in parts.items()}))
     for name, true in (("ne", "ne"), ("mutation_supply", "supply")):
         covered = whole[true].between(whole[f"{name}_lower"], whole[f"{name}_upper"])
         print(f"{name} covered: {covered.mean():.2f}")
     print("Failed checks:", whole["failed"].value_counts().to_dict())
-    return table["all"][["s covered", "mean fitness covered"]].min() >= 0.88
+    for name in ("s", "mean fitness"):
+        yield f"88% of the intervals of {name} cover", table["all"][f"{name} covered"] >= 0.88
 
 
 def competing_trial(rng):
@@ -153,30 +152,30 @@ def competing(arguments):
     cases["error"] = cases["s_mean"] - cases["truth"]
     columns = {"covered": ["size", "mean"], "error": "mean"}
     harness.show(cases.groupby("types").agg(columns))
-    return cases["covered"].mean() >= 0.9
+    yield "90% of the intervals cover", cases["covered"].mean() >= 0.9
 
 
 def public(arguments):
-    folder, options = SHARED / "data/microbes", {"ploidy": 1, "seed": arguments.seed}
+    folder, options = shared_folder() / "data/microbes", {"ploidy": 1, "seed": arguments.seed}
+    options["threads"] = arguments.threads
     data = wrightfisher.read(folder / "barcodes.tsv", samples=folder / "barcodes.samples.tsv")
     neutral = folder / "barcodes.neutral.txt"
     ours = wrightfisher.infer(data, competing=True, neutral=neutral, **options).units["s_mean"]
     table = pd.read_csv(folder / "barcodes.published.tsv", sep="\t", dtype={"barcode": str})
     table = table.set_index("barcode").join(ours)[["s_per_generation", "s_mean"]].dropna()
     correlation, slope = table.corr().iloc[0, 1], np.polyfit(*table.to_numpy().T, 1)[0]
-    print(f"{len(table)} barcodes: correlation {correlation:.3f}, slope {slope:.2f}")
+    claim = f"{len(table)} barcodes: correlation {correlation:.3f}, slope {slope:.2f}"
+    yield claim, correlation >= 0.9 and abs(slope - 1) < 0.15
     for known in ({}, {"ne": 3.3e7, "min_freq": 0.2}):
         result = wrightfisher.infer(folder / "ltee_p2.tsv", clonal=True, **options, **known)
-        gain = lineage_table(result, "fitness").iloc[-1, 1:].round(3).tolist()
-        print(f"LTEE {known}: {gain} for a measured {LTEE_GAIN:.2f}; trusted: {result.trusted}")
-    return correlation >= 0.9 and abs(slope - 1) < 0.15
+        mean, lower, upper = lineage_table(result, "fitness").iloc[-1, 1:]
+        claim = f"LTEE {known}: a gain of {mean:.3f} ({lower:.3f} to {upper:.3f})"
+        claim += (
+            f" holds the measured {LTEE_GAIN:.2f}, or is not trusted (trusted: {result.trusted})"
+        )
+        yield claim, lower < LTEE_GAIN < upper or not result.trusted
 
-
-PARTS = {part.__name__: part for part in (reference, independent, competing, public)}
 
 if __name__ == "__main__":
-    parser = harness.parser(__doc__, 40)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    sys.exit(harness.conclude(all([PARTS[name](arguments) for name in arguments.parts])))  # noqa: C419
+    parts = [reference, independent, competing, public]
+    sys.exit(harness.run_parts(parts, harness.parser(__doc__, 40)))

@@ -67,7 +67,8 @@ def write_calls(folder, table, header, line, threshold):
     return [*paths, "--samples", folder / "sheet.csv"]
 
 
-def callers(folder, arguments):
+def callers(arguments):
+    folder = arguments.folder
     cases = []
     for seed in range(arguments.datasets):
         table, truth = simulated(seed)
@@ -96,7 +97,8 @@ def callers(folder, arguments):
         yield f"{name}: where calls are omitted, s moves by {rms:.2f} sd (rms)", rms <= 1
 
 
-def lactase(folder, arguments):
+def lactase(arguments):
+    folder = arguments.folder
     data = shared_folder() / "data" / "ancient"
     dates = ["--samples", data / "lct.dates.tsv", "--generation-time", 28.1]
     model = ["--ploidy", 2, "--ne", 5000, "--s-prior", "uniform(-0.5,0.5)", "--start-prior", "flat"]
@@ -109,17 +111,11 @@ def lactase(folder, arguments):
 
 
 def main():
-    studies = {study.__name__: study for study in (callers, lactase)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--datasets", type=int, default=4, help="for callers; default: 4")
-    arguments, holds = parser.parse_args(), True
-    for name in arguments.studies:
-        with tempfile.TemporaryDirectory() as folder:
-            for claim, is_true in studies[name](Path(folder), arguments):
-                print(f"{'ok' if is_true else 'FAILS'}: {claim}", flush=True)
-                holds &= bool(is_true)
-    return harness.conclude(holds)
+    with tempfile.TemporaryDirectory() as folder:
+        parser.set_defaults(folder=Path(folder))
+        return harness.run_parts([callers, lactase], parser)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -49,6 +50,7 @@ class Lineages:
         self.are_nested = "lineage" in result.posterior.dims
         self._shares, self._experiment = result.groups["shares"], experiment
 
+    @cached_property
     def populations(self) -> list[Population]:
         """Those with lineages. Types that only compete are cut to the commonest."""
         data, found = self._experiment, []

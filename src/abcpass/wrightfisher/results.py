@@ -35,7 +35,8 @@ _DRAWS = ("posterior", "prior", "global_draws")
 _ROWS = (
     *("ne", "log10_ne", "dfe_selected", "dfe_positive", "dfe_shape", "log10_dfe_scale"),
     *("differing", "pool_size", "error_rate", "migration_rate"),
-    *("mutation_supply", "beneficial_rate", "lineage_mean_s", "fitness_gain", "fitness_difference"),
+    *("mutation_supply", "beneficial_rate", "dfe_steepness", "diminishing_returns"),
+    *("fitness_gain", "fitness_difference"),
     *("read_noise", "sample_noise", "fitness_noise", "replicate_noise"),
 )
 _FEW_SELECTED = 0.02

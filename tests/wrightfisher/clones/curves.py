@@ -1,18 +1,19 @@
 """Small tables of reads from curves that are written down."""
 
 import numpy as np
+from scipy.special import softmax
 
 from validation.harness import experiment
 
 TIMES = np.arange(0, 481, 40)
 
 
-def race(*lineages):
+def race(*lineages, times=TIMES):
     """Each lineage's share of the cells, from its parent (0 is the ancestor), s and half time."""
-    logs = [0.0 * TIMES]
+    logs = [0.0 * times]
     for parent, s, half in lineages:
-        logs.append(logs[parent] + s * (TIMES - half))
-    shares = np.exp(logs) / np.exp(logs).sum(axis=0)
+        logs.append(logs[parent] + s * (times - half))
+    shares = softmax(logs, axis=0)
     for child in range(len(lineages), 0, -1):
         shares[lineages[child - 1][0]] += shares[child]
     return np.minimum(shares[1:], 1)

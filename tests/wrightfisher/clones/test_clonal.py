@@ -9,6 +9,8 @@ from abcpass import InputError, wrightfisher
 from abcpass.formats import write_long_table
 from abcpass.wrightfisher.checks.clones import clonal_findings
 from abcpass.wrightfisher.engines.clonal.grouping import group_mutations
+from abcpass.wrightfisher.engines.clonal.start import first_tree
+from abcpass.wrightfisher.engines.clonal.tree import find_lineages
 from abcpass.wrightfisher.results import lineage_table
 from tests.cli.running import run
 from tests.wrightfisher.clones.curves import RESCUE, TIMES, race, reads
@@ -68,6 +70,19 @@ def test_a_sweep_between_two_samples_is_not_trusted():
     assert "between_samples" in lineage_table(result)["flags"].iloc[0]
 
 
+def test_the_first_tree_of_a_long_series_has_its_parents_and_about_its_s():
+    """Noise must not add up over 100 samples. The last of 14 lineages rescues the one before."""
+    times = np.arange(100) * 40
+    sweeps = [(g, 0.06, 200 + 300 * g) for g in range(11)]
+    sweeps += [(11, 0.07, 3505), (11, 0.06, 3500), (13, 0.06, 3680)]
+    shares = race(*sweeps, times=times)
+    counts = np.random.default_rng(7).binomial(200, 0.002 + 0.996 * shares)
+    lineages = find_lineages(counts, np.full(counts.shape, 200), times, np.arange(100), 1, 0.1)
+    tree, names = first_tree(lineages)[0], np.append(0, lineages.genotypes)
+    assert list(tree.parent[names[1:]]) == [names[parent] for parent, _, _ in sweeps]
+    assert np.median(tree.s) == pytest.approx(0.06, rel=0.3)
+
+
 def test_data_without_a_lineage_or_a_second_sample_are_refused():
     with pytest.raises(InputError, match="these data show no lineage"):
         infer(reads(np.full((2, len(TIMES)), 0.002)))
@@ -90,7 +105,7 @@ def test_a_run_resumes_on_other_threads_and_compares_treatments(tmp_path, capsys
     with (tmp_path / "x.tsv").open("w") as file:
         write_long_table(data, file)
     words = ["wf", "infer", tmp_path / "x.tsv", "--clonal", "--by", "arm", "--ploidy", 1]
-    words += ["--seed", 1, "--chains", 2, "--quiet"]
+    words += ["--seed", 1, "--chains", 2, "--ess", 200, "--quiet"]
     assert run(*words, "--max-sweeps", 30, "--threads", 1, "--out", tmp_path / "a") == 0
     words += ["--no-report"]
     assert run(*words, "--max-sweeps", 10, "--threads", 2, "--out", tmp_path / "b") == 0
@@ -136,7 +151,7 @@ def test_simulate_and_check_take_clones(tmp_path):
     assert list(truth["locus"]) == list(data.loci)
     assert (truth[truth["s"] > 0].groupby(["replicate", "lineage"]).size() == 1).all()
     assert pd.read_csv(tmp_path / "x.fitness.tsv", sep="\t")["fitness"].iloc[-1] > 0.01
-    effort = ["--datasets", 2, "--chains", 1, "--max-sweeps", 40, "--threads", 1]
+    effort = ["--datasets", 2, "--chains", 1, "--ess", 40, "--max-sweeps", 40, "--threads", 1]
     run("wf", "check", *design, *effort, "--out", tmp_path)
     cases = pd.read_csv(tmp_path / "cases.tsv", sep="\t")
     assert set(cases["parameter"]) == {"s", "mean_fitness"}

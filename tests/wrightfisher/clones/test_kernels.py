@@ -9,9 +9,10 @@ from scipy.stats import ks_2samp
 
 from abcpass.wrightfisher.compiled.lineages import update_lineages
 from abcpass.wrightfisher.engines.clonal.moves import make_moves
+from abcpass.wrightfisher.engines.clonal.noise import copies
 from abcpass.wrightfisher.engines.clonal.start import first_tree
 from abcpass.wrightfisher.engines.clonal.tree import Tree, find_lineages
-from abcpass.wrightfisher.engines.clonal.unseen import Histories, Race
+from abcpass.wrightfisher.engines.clonal.unseen import Histories, Process, Race, vague_prior
 from abcpass.wrightfisher.simulation.clones import Mutations, carriers, evolve
 from tests.wrightfisher.clones.curves import RESCUE, TIMES, race, reads
 from validation import plain_clones
@@ -24,12 +25,18 @@ def prepared(shares, rng, depth=300, ploidy=1):
     lineages = find_lineages(data.counts, data.depths, TIMES, np.arange(len(TIMES)), ploidy, 0.05)
     tree, parents = first_tree(lineages)
     sizes = rng.normal(0, 0.1, (len(lineages), 3, len(TIMES))).cumsum(axis=2).astype(np.float32)
-    return lineages, tree, make_moves(lineages, [tree], sizes, sizes, parents, MEAN_S)
+    own = tree.own_shares(TIMES, sizes)
+    return lineages, tree, make_moves(lineages, tree, own, sizes, parents, MEAN_S)
 
 
-def advance(lineages, moves, tree, rounds, jumps, rng, mean_s=MEAN_S):
+def arising(lineages, tree, moves, rng, scale=MEAN_S / 2):
+    race = Race(lineages, tree, Histories(moves.histories, 0 * moves.histories), MEAN_S, rng)
+    return race.arising(Process(1e5, 0.1, scale, 1.2, 1.0, 0.1))._replace(offered=3)
+
+
+def advance(lineages, moves, tree, rounds, jumps, rng, prior):
     state = tree.lines, tree.parent, tree.history
-    return update_lineages(lineages.reads, moves, *state, mean_s, rounds, jumps, 6, rng)
+    return update_lineages(lineages.reads, moves, *state, prior, rounds, jumps, 6, rng)
 
 
 @settings(max_examples=15)
@@ -37,8 +44,9 @@ def advance(lineages, moves, tree, rounds, jumps, rng, mean_s=MEAN_S):
 def test_the_kernel_keeps_the_density_of_its_plain_twin(seed, ploidy):
     rng = np.random.default_rng(seed)
     lineages, tree, moves = prepared(RESCUE, rng, ploidy=ploidy)
-    kept = advance(lineages, moves, tree, 30, 1.0, rng)
-    assert kept == pytest.approx(tree.log_density(lineages, moves.histories, MEAN_S), abs=0.05)
+    prior = arising(lineages, tree, moves, rng) if seed % 4 else vague_prior(len(lineages), MEAN_S)
+    kept = advance(lineages, moves, tree, 30, 1.0, rng, prior)
+    assert kept == pytest.approx(tree.log_density(lineages, moves.histories, prior), abs=0.05)
 
 
 def test_the_chain_has_the_posterior_of_trees_histories_and_s():
@@ -47,19 +55,21 @@ def test_the_chain_has_the_posterior_of_trees_histories_and_s():
     lineages, tree, moves = prepared(race((0, 0.03, 300), (0, 0.06, 430)), rng)
     lineages = replace(lineages, cells=10)
     moves = moves._replace(parents=np.tri(3, k=-1, dtype=bool))
-    moves = make_moves(lineages, [tree], moves.histories, moves.histories, moves.parents, MEAN_S)
+    own = tree.own_shares(TIMES, moves.histories)
+    moves = make_moves(lineages, tree, own, moves.histories, moves.parents, MEAN_S)
+    prior, wrong = (arising(lineages, tree, moves, rng, MEAN_S / part) for part in (2, 4))
 
     def figures(one):
         return [one.parent[2], one.history[1] == 0, *one.lines[1, 1:]]
 
-    def chain(mean_s):
+    def chain(prior):
         states = []
         for _ in range(3000):
-            advance(lineages, moves, tree, 10, 1.0, rng, mean_s)
+            advance(lineages, moves, tree, 10, 1.0, rng, prior)
             states.append([*tree.lines[:, 1:].ravel(), *figures(tree)])
         return np.hsplit(np.array(states)[100:], [4])
 
-    lines, drawn = chain(MEAN_S)
+    lines, drawn = chain(prior)
     root, freedom = 1.3 * np.linalg.cholesky(np.cov(lines.T)), 4
     points = rng.standard_normal((8000, 4)) / np.sqrt(rng.chisquare(freedom, (8000, 1)) / freedom)
     trees = [
@@ -68,7 +78,7 @@ def test_the_chain_has_the_posterior_of_trees_histories_and_s():
         )
         for own in lines.mean(axis=0) + points @ root.T
     ]
-    logs = np.array([one.log_density(lineages, moves.histories, MEAN_S) for one in trees])
+    logs = np.array([one.log_density(lineages, moves.histories, prior) for one in trees])
     logs += (freedom + 4) / 2 * np.log1p((points**2).sum(axis=1) / freedom)
     weights, values = np.exp(logs - logsumexp(logs)), np.array(list(map(figures, trees)), float)
     exact = weights @ values
@@ -80,7 +90,14 @@ def test_the_chain_has_the_posterior_of_trees_histories_and_s():
 
     assert 0.03 < exact[0] < 0.97
     assert errors(drawn).max() < 4
-    assert errors(chain(MEAN_S / 2)[1]).max() > 4
+    assert errors(chain(wrong)[1]).max() > 4
+
+
+def test_lineages_that_share_their_cells_share_one_error():
+    """Two rivals make up the first sample, and a lineage's child makes it up in the second."""
+    tree = Tree(np.zeros((2, 4)), np.array([0, 0, 0, 1]), np.zeros(4, int))
+    found = copies(tree, np.array([[0, 0.5, 0.5, 0], [0.5, 0, 0, 0.5], [0.5, 0, 0.5, 0]]))
+    assert found[:, 1:] == pytest.approx(np.array([[2, 2, 1], [2, 1, 2], [1, 1, 1]]), abs=0.02)
 
 
 def test_the_simulator_of_clones_agrees_with_its_plain_twin():
@@ -128,10 +145,12 @@ def test_unseen_mutants_add_the_fitness_that_they_do_in_whole_populations():
     ]
     gains = [one.mean_fitness[-1] for one in whole if one.samples[-1][1][0] > 0.9]
     ancestor = Tree(np.zeros((2, 1)), np.zeros(1, int), np.zeros(1, int))
-    races = [Race(times, ancestor, Histories.none(1, 1, 9), 0.015, 0.1, rng) for _ in range(10)]
+    none = find_lineages(np.zeros((1, 9)), np.ones((1, 9)), times, np.arange(9), 1, 0.1)
+    races = [Race(none, ancestor, Histories.none(1, 9), 0.015, rng) for _ in range(10)]
 
     def p_value(supply):
-        made = [one.simulate(ne, scale, supply, 100, rng).gains[0, :, -1] for one in races]
+        process = Process(ne, supply, scale, 1, 0, 0.1)
+        made = [one.simulate(process, 100, rng).gains[0, :, -1] for one in races]
         return ks_2samp(np.concatenate(made), gains).pvalue
 
     assert p_value(supply) > 0.001 > p_value(2 * supply)

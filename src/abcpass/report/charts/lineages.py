@@ -21,7 +21,7 @@ def _of_populations(
     runs: list[Run], title: str, caption: str, draw: Callable[[Population, list[str]], tuple]
 ) -> Chart | None:
     """`draw` gets the legend's labels, and returns a panel's axes and marks."""
-    every = [(run, own) for run in runs if run.has_lineages for own in run.lineages.populations()]
+    every = [(run, own) for run in runs if run.has_lineages for own in run.lineages.populations]
     if not every:
         return None
     panels, is_alone = [], len(every) == 1

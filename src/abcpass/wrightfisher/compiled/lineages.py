@@ -15,10 +15,8 @@ from abcpass.wrightfisher.compiled.compiling import helper, kernel
 
 #: A genotype whose log size is this far below the largest has no cells.
 NEGLIGIBLE = 14.0
-#: The prior's share of lineages that may have no advantage.
+#: A stray line is so much less probable if it makes a new lineage less fit than its parent.
 UNFAVOURED = 0.1
-#: The prior takes a parent to have had at least this share of the cells when its child arose.
-RAREST_PARENT = 1e-3
 
 # A lineage goes to another parent in steps, with so many updates after each.
 _UPDATES_A_STEP = 8
@@ -31,7 +29,6 @@ class Reads(NamedTuple):
 
     ends: by (sample, genotype), the log likelihood where it is absent, and where it is fixed.
     first_seen: for each genotype, the sample at which it had risen; 0 if it was there at first.
-    log_newborn: the log of the share of cells from which a new lineage grows steadily.
     """
 
     times: NDArray
@@ -40,7 +37,29 @@ class Reads(NamedTuple):
     errors: NDArray
     ends: NDArray
     first_seen: NDArray
+
+
+class Arising(NamedTuple):
+    """The prior of the lines and the histories, at one value of ne, the supply and the DFE.
+
+    log_rates: by (genotype, s in steps of its width), the log density of its line as a new
+        mutant's, if its parent had all cells when it arose.
+    places, log_yields: by (genotype, some times), those times in samples, and the log of the
+        lineages that it would then give rise to if it had all cells.
+    stray: the density of a line that no new mutant could have. It falls with |s| over `mean_s`.
+    log_newborn: the log of the share of cells from which a new lineage grows steadily.
+    first, offered: so many histories from the first on were simulated at this value.
+    """
+
+    log_rates: NDArray
+    widths: NDArray
+    places: NDArray
+    log_yields: NDArray
+    stray: float
+    mean_s: float
     log_newborn: float
+    first: int
+    offered: int
 
 
 class Moves(NamedTuple):
@@ -86,23 +105,22 @@ def _sample_fit(reads: Any, t: int, sizes: Any, top: float, parent: Any, shift: 
 
 
 @helper
-def _log_source(reads: Any, lines: Any, tops: Any, g: int, above: int) -> float:
+def _log_source(reads: Any, lines: Any, tops: Any, g: int, above: int, newborn: float) -> float:
     """The log of the share of cells that its parent had when a lineage arose."""
     height = source = 0.0
     for t in range(reads.first_seen[g], -1, -1):
         later, later_source = height, source
-        height = lines[0, g] + lines[1, g] * reads.times[t] - tops[t] - reads.log_newborn
+        height = lines[0, g] + lines[1, g] * reads.times[t] - tops[t] - newborn
         source = lines[0, above] + lines[1, above] * reads.times[t] - tops[t]
         if height < 0 and t == reads.first_seen[g]:
             return source
         if height < 0:
             return source + (later_source - source) * height / (height - later)
-    # It would have had to start with so many times the usual cells.
-    return source - height
+    return source
 
 
 @helper
-def _log_prior(reads: Any, lines: Any, tops: Any, parent: Any, shift: Any, mean_s: float) -> float:
+def _log_prior(reads: Any, lines: Any, tops: Any, parent: Any, shift: Any, prior: Any) -> float:
     moving, target, share = shift
     total = 0.0
     for place in range(int(moving == 0), len(parent)):
@@ -111,18 +129,33 @@ def _log_prior(reads: Any, lines: Any, tops: Any, parent: Any, shift: Any, mean_
         weight = 1.0 if g != moving else 1 - share if place else share
         s = lines[1, g] - lines[1, above]
         lead = lines[0, g] - lines[0, above] + s * reads.times[reads.first_seen[g]]
-        x = 2 * s / mean_s
-        density = ((1 - UNFAVOURED) * max(x, 0) + UNFAVOURED / 2) / (1 + np.exp(-abs(lead)))
+        density = 1 / ((1 + abs(s) / prior.mean_s) ** 3 * (1 + np.exp(min(lead, 300))))
         if reads.first_seen[g]:
-            density *= np.exp(min(_log_source(reads, lines, tops, g, above), 0)) + RAREST_PARENT
-        total += weight * (np.log(density) - abs(x) - max(lead, 0))
+            density *= prior.stray * (UNFAVOURED if s < 0 else 1)
+        if reads.first_seen[g] and s > 0:
+            rates, at = prior.log_rates[g], s / prior.widths[g]
+            below = int(min(at, len(rates) - 2))
+            log = rates[below] + (rates[below + 1] - rates[below]) * (at - below)
+            source = _log_source(reads, lines, tops, g, above, prior.log_newborn)
+            # It cannot have arisen before time 0, so it may have needed many times the usual cells.
+            luck = np.exp(min(lines[0, g] - tops[0] - prior.log_newborn, 6))
+            density += np.exp(log + min(source, 0) - luck)
+        total += weight * np.log(density)
+    # A genotype that is common early explains its children, but should have had others too.
+    for g in range(len(parent)):
+        for node in range(prior.places.shape[1]):
+            t = int(prior.places[g, node])
+            rest, log = prior.places[g, node] - t, prior.log_yields[g, node] + lines[0, g]
+            log += (1 - rest) * (lines[1, g] * reads.times[t] - tops[t])
+            log += rest * (lines[1, g] * reads.times[t + 1] - tops[t + 1])
+            total -= np.exp(min(log, 300))
     return total
 
 
 @helper
-def _evaluate(reads: Any, moves: Any, state: Any, shift: Any, mean_s: float) -> float:
+def _evaluate(reads: Any, moves: Any, state: Any, shift: Any, prior: Any) -> float:
     """Compute afresh all that the state keeps. Returns its log density."""
-    lines, parent, history, added, fits, _, _, sizes = state
+    lines, parent, history, added, fits, _, _, sizes, _ = state
     for t in range(len(reads.times)):
         top = -1e300
         for g in range(len(parent)):
@@ -130,18 +163,16 @@ def _evaluate(reads: Any, moves: Any, state: Any, shift: Any, mean_s: float) -> 
             sizes[g] = lines[0, g] + lines[1, g] * reads.times[t] + added[t, g]
             top = max(top, sizes[g])
         fits[0, t], fits[1, t] = _sample_fit(reads, t, sizes, top, parent, shift), top
-    total = fits[0, -1] = _log_prior(reads, lines, fits[1], parent, shift, mean_s)
+    total = fits[0, -1] = _log_prior(reads, lines, fits[1], parent, shift, prior)
     for t in range(len(reads.times)):
         total += fits[0, t]
     return total
 
 
 @helper
-def _update(
-    reads: Any, moves: Any, state: Any, shift: Any, mean_s: float, g: int, rng: Any
-) -> None:
+def _update(reads: Any, moves: Any, state: Any, shift: Any, prior: Any, g: int, rng: Any) -> None:
     """Propose a step along one of the genotype's directions, or another history."""
-    lines, parent, history, added, fits, steps, tried, sizes = state
+    lines, parent, history, added, fits, steps, tried, sizes, entered = state
     old = new = history[g]
     kind = int(rng.random() * 2 * moves.directions.shape[1])
     if kind < moves.directions.shape[1]:
@@ -150,7 +181,10 @@ def _update(
             for part in range(2):
                 steps[part, k] = size * moves.directions[g, kind, moves.slots[g, k], part]
     else:
-        new = int(rng.random() * moves.histories.shape[1])
+        # The history that it came with stays on offer, as in conditional importance sampling.
+        is_other = not prior.first <= entered[g] < prior.first + prior.offered
+        new = int(rng.random() * (prior.offered + is_other))
+        new = prior.first + new if new < prior.offered else entered[g]
         if new == old:
             return
         for k in range(len(parent)):
@@ -178,7 +212,7 @@ def _update(
     for part in range(2):
         for k in range(len(parent)):
             steps[part, k] += lines[part, k]
-    tried[0, -1] = _log_prior(reads, steps, tried[1], parent, shift, mean_s)
+    tried[0, -1] = _log_prior(reads, steps, tried[1], parent, shift, prior)
     if gain + tried[0, -1] - fits[0, -1] > np.log(1 - rng.random()):
         history[g] = new
         for part in range(2):
@@ -193,7 +227,7 @@ def _update(
 
 @helper
 def _carry(
-    reads: Any, moves: Any, state: Any, mean_s: float, g: int, target: int, count: int, rng: Any
+    reads: Any, moves: Any, state: Any, prior: Any, g: int, target: int, count: int, rng: Any
 ) -> bool:
     """Move a lineage to another parent bit by bit, while the three adjust. True if accepted.
 
@@ -206,12 +240,12 @@ def _carry(
         for t in range(len(reads.times)):
             work -= fits[0, t]
         shift = (g, target, np.sin(np.pi / 2 * step / count) ** 2)
-        work += _evaluate(reads, moves, state, shift, mean_s)
+        work += _evaluate(reads, moves, state, shift, prior)
         if work < -_HOPELESS:
             return False
         for _ in range(_UPDATES_A_STEP * (step < count)):
             one = (g, parent[g], target)[int(3 * rng.random())]
-            _update(reads, moves, state, shift, mean_s, one, rng)
+            _update(reads, moves, state, shift, prior, one, rng)
     return work > np.log(1 - rng.random())
 
 
@@ -222,7 +256,7 @@ def update_lineages(
     lines: NDArray,
     parent: NDArray,
     history: NDArray,
-    mean_s: float,
+    prior: Arising,
     rounds: int,
     jumps: float,
     jump_steps: int,
@@ -237,9 +271,9 @@ def update_lineages(
     # By sample: the log likelihood, which ends with the log prior, and the largest log size.
     fits, tried = np.zeros((2, samples + 1)), np.zeros((2, samples + 1))
     added, steps, kept = np.empty((samples, genotypes)), lines.copy(), lines.copy()
-    state = (lines, parent, history, added, fits, steps, tried, np.empty(genotypes))
+    state = (lines, parent, history, added, fits, steps, tried, np.empty(genotypes), history.copy())
     still, kept_history = (np.int64(0), np.int64(0), 0.0), history.copy()
-    _evaluate(reads, moves, state, still, mean_s)
+    _evaluate(reads, moves, state, still, prior)
     for g in range(1, genotypes):
         target, options = parent[g], 0
         for other in range(g):
@@ -249,15 +283,15 @@ def update_lineages(
         if options and rng.random() < jumps:
             for k in range(genotypes):
                 kept[0, k], kept[1, k], kept_history[k] = lines[0, k], lines[1, k], history[k]
-            if _carry(reads, moves, state, mean_s, g, target, jump_steps, rng):
+            if _carry(reads, moves, state, prior, g, target, jump_steps, rng):
                 parent[g] = target
             else:
                 for k in range(genotypes):
                     lines[0, k], lines[1, k], history[k] = kept[0, k], kept[1, k], kept_history[k]
-            _evaluate(reads, moves, state, still, mean_s)
+            _evaluate(reads, moves, state, still, prior)
     for _ in range(rounds):
         for g in range(genotypes):
-            _update(reads, moves, state, still, mean_s, g, rng)
+            _update(reads, moves, state, still, prior, g, rng)
     total = 0.0
     for t in range(samples + 1):
         total += fits[0, t]

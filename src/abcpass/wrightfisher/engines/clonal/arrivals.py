@@ -1,79 +1,126 @@
-"""The posterior of ne, the DFE and the supply of mutations: new lineages are a Poisson process."""
+"""The posterior of ne, the supply and the DFE given the trees: lineages are a Poisson process."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass import Prior
-from abcpass.wrightfisher.engines.clonal.unseen import Race
-from abcpass.wrightfisher.model.priors import extremes
+from abcpass import Prior, Uniform
+from abcpass.wrightfisher.engines.clonal.unseen import Process, Race
+from abcpass.wrightfisher.engines.lineages import Scale
 
-#: The ranges of two log-uniform priors: of the DFE's mean, and of beneficial mutants a generation.
-SCALES, SUPPLIES = (1e-4, 1.0), (1e-3, 1e3)
+_SUPPLIES, _MEANS, _SHAPES, _RETURNS = (1e-3, 1e2), (1e-4, 1.0), (0.7, 3.0), (0.03, 10.0)
+#: The scale is the DFE's mean, as for the other engines.
+PRIORS: dict[str, Prior] = {
+    "mutation_supply": Scale(*_SUPPLIES),
+    "log10_dfe_scale": Uniform(*np.log10(_MEANS)),
+    "dfe_steepness": Scale(*_SHAPES),
+    "diminishing_returns": Scale(*_RETURNS),
+}
 
-# The likelihood is computed at these points, and interpolated.
-_LOG10_SUPPLIES = np.array([-3, -1, 0, 0.5, 1, 1.5, 2, 2.5, 3])
-_SCALES_OVER_MEAN_S = np.geomspace(1 / 16, 6, 10)
-_SIZES, _FINE = 5, (17, 70, 61)
-# No one lineage may rule a size out, since it may have come with the inoculum.
-_UNTIMELY = 0.02
+# The longest usual step along each coordinate, and how often each is tried in a turn.
+_STEPS, _ROUNDS = np.array([0.6, 1.6, 1.3, 1.3, 4.0, 1.0]), 5
 # The likelihood takes the fitted fitnesses as known, although a larger supply would raise them. At
 # full weight it is too sure of itself.
 _WORTH = 0.5
+# Of beneficial mutations in a cell, unless the supply is under 1. Beyond it, whole clades of rare
+# mutants would rise together, which the simulations of single mutants would take as unseen.
+_HIGHEST_RATE = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Known:
+    """What the user stated, or the table shows.
+
+    least: the range of the share of cells from which a mutation is in the table.
+    """
+
+    ne: Prior | float
+    least: tuple[float, float]
+    pool_size: float | None = None
+    error_rate: float | None = None
+
+
+def _mean_effect(process: Process) -> float:
+    return process.scale * math.gamma(1 + 1 / process.shape)
+
+
+def reported(process: Process) -> tuple[float, ...]:
+    """Ne, and the parameters of `PRIORS`."""
+    ne, supply, _, shape, returns, _ = process
+    return ne, supply, math.log10(_mean_effect(process)), shape, returns
+
+
+def first_process(known: Known, mean_s: float) -> Process:
+    ne = known.ne.ppf(0.5) if isinstance(known.ne, Prior) else known.ne
+    return Process(float(ne), 0.5, mean_s / 2, 1.0, _RETURNS[0], sum(known.least) / 2)
 
 
 @dataclass(frozen=True)
-class Arrivals:
-    """`weights` are by log10 of ne, of the DFE's mean and of the supply, on these grids."""
+class _Coordinates:
+    """The lineages tell the supply of mutants as good as theirs, and little of the weaker ones.
 
-    sizes: NDArray
-    scales: NDArray
-    supplies: NDArray
-    weights: NDArray
+    So that supply is a coordinate, and `rarity` is minus the log of their share among all mutants.
+    `fitness` is that of the usual parent.
+    """
 
-    @classmethod
-    def of(
-        cls, races: list[list[Race]], is_new: NDArray, ne: Prior | float, mean_s: float
-    ) -> Arrivals:
-        """From each population's race in each of some draws."""
-        from scipy.interpolate import PchipInterpolator
+    known: Known
+    mean_s: float
+    fitness: float
 
-        sizes = np.geomspace(*extremes(ne), _SIZES if isinstance(ne, Prior) else 1)
-        points = sizes, mean_s * _SCALES_OVER_MEAN_S, 10**_LOG10_SUPPLIES
-        expected, rates = 1e-200, 1e-200
-        for own in races:
-            totals, each = zip(*(race.rates(*points) for race in own), strict=True)
-            expected, rates = expected + sum(totals) / len(races), rates + np.concatenate(each)
-        least = _UNTIMELY * np.max(rates / expected, axis=1, keepdims=True) * expected
-        rates = np.log(rates + least)[is_new]
-        logs = np.stack([rates.sum(axis=0), np.log(expected)])
-        grids = list(map(np.log10, points))
-        for axis, coarse in enumerate(grids):
-            if len(coarse) > 1:
-                low, high = np.log10((extremes(ne), SCALES, SUPPLIES)[axis])
-                grids[axis] = np.linspace(max(low, coarse[0]), min(high, coarse[-1]), _FINE[axis])
-                logs = PchipInterpolator(coarse, logs, axis + 1)(grids[axis])
-        logs = _WORTH * (logs[0] - np.exp(logs[1]))
-        weights = np.exp(logs - logs.max())
-        if isinstance(ne, Prior):
-            weights *= np.diff(ne.cdf(10 ** _edges(grids[0])))[:, None, None]
-        return cls(grids[0], grids[1], grids[2], weights)
+    def of(self, process: Process) -> NDArray:
+        ne, supply, scale, shape, returns, least = process
+        rarity = (self.mean_s / scale * math.exp(returns * self.fitness)) ** shape
+        rank = self.known.ne.cdf(ne) if isinstance(self.known.ne, Prior) else 0.5
+        return np.array([rank, math.log(supply) - rarity, *np.log([rarity, shape, returns, least])])
 
-    @cached_property
-    def _sums(self) -> NDArray:
-        return np.cumsum(self.weights)
-
-    def draw(self, rng: np.random.Generator) -> list[float]:
-        """Ne, the DFE's mean and the supply."""
-        cell = np.searchsorted(self._sums, rng.random() * self._sums[-1])
-        places = np.unravel_index(cell, self.weights.shape)
-        pairs = zip((self.sizes, self.scales, self.supplies), places, strict=True)
-        return [10 ** rng.uniform(*_edges(grid)[place : place + 2]) for grid, place in pairs]
+    def process(self, point: NDArray) -> Process | None:
+        """None outside the prior."""
+        ne, (rarity, shape, returns, least) = self.known.ne, np.exp(point[2:]).tolist()
+        if not 0 < point[0] < 1 or not _RETURNS[0] <= returns <= _RETURNS[1]:
+            return None
+        found = Process(
+            float(ne.ppf(point[0]) if isinstance(ne, Prior) else ne),
+            math.exp(min(point[1] + rarity, 100)),
+            self.mean_s * math.exp(returns * self.fitness) / rarity ** (1 / shape),
+            shape,
+            returns,
+            least,
+        )
+        values = found.supply, _mean_effect(found), shape, least
+        ranges = zip(values, (_SUPPLIES, _MEANS, _SHAPES, self.known.least), strict=True)
+        is_inside = all(
+            low <= x * (1 + 1e-9) and x <= high * (1 + 1e-9) for x, (low, high) in ranges
+        )
+        is_inside &= found.supply <= max(_HIGHEST_RATE * found.ne, 1)
+        return found if is_inside else None
 
 
-def _edges(grid: NDArray) -> NDArray:
-    return np.r_[grid[0], (grid[1:] + grid[:-1]) / 2, grid[-1]]
+def next_processes(
+    process: Process, races: list[Race], known: Known, rng: np.random.Generator
+) -> list[Process]:
+    """Some Metropolis draws."""
+    counted = [race.seen_alone(process.least) for race in races]
+
+    def log_posterior(own: Process) -> float:
+        fit = sum(race.log_likelihood(own, one) for race, one in zip(races, counted, strict=True))
+        # The scale's log-uniform prior is 1 / shape in the log of the rarity.
+        return _WORTH * fit - math.log(own.shape)
+
+    parents = np.concatenate([race.tree.lines[1, race.tree.parent[1:]] for race in races])
+    fitness = float(np.clip(parents.sum() / max(len(parents), 1), 0, 5))
+    coordinates = _Coordinates(known, races[0].mean_s, fitness)
+    is_free = [isinstance(known.ne, Prior), True, True, True, True, known.least[0] < known.least[1]]
+    point, log, drawn = coordinates.of(process), log_posterior(process), []
+    for _ in range(_ROUNDS):
+        for axis in np.flatnonzero(is_free):
+            moved = point.copy()
+            moved[axis] += _STEPS[axis] * rng.standard_normal() * 0.1 ** rng.random()
+            other = coordinates.process(moved)
+            if other and (tried := log_posterior(other)) - log > -rng.exponential():
+                point, process, log = moved, other, tried
+        drawn.append(process)
+    return drawn

@@ -15,8 +15,10 @@ LEVEL = 0.002
 LEAST_HISTORIES = 3.0
 
 # The shares of lineages beyond which a flag casts doubt on the whole run.
-_MOST_APPROXIMATE, _MOST_UNCONVERGED, _MOST_FAST = 0.25, 0.25, 0.5
-_LEAST_SAMPLES, _MOST_UNSEEN = 4, 0.075
+_MOST_APPROXIMATE, _MOST_UNCONVERGED = 0.25, 0.25
+# The share of the gain in fitness that may rest on the prior.
+_MOST_FAST = 0.25
+_LEAST_SAMPLES, _MOST_UNSEEN = 4, 0.1
 
 
 def _flagged(table: Arrays, flag: str) -> NDArray[np.bool_]:
@@ -33,22 +35,29 @@ def findings(table: Arrays, stops_at_half: NDArray, ploidy: int, samples: int) -
             "fitnesses from there on are too low."
         )
         advice = "Look for mutations that the caller missed, such as structural ones."
-        found.append(Finding("bad", "A driver seems to be missing", facts, advice, check="fit"))
+        found.append(Finding("bad", "A driver seems to be missing", facts, advice, check="drivers"))
     if (lagging := _flagged(table, "unconverged")).mean() > _MOST_UNCONVERGED:
         facts = f"The chains disagree on {lagging.sum():,} of {len(lagging):,} lineages."
         advice = "They may be in different trees. Run longer, with a higher --ess."
         found.append(Finding("bad", "Many lineages did not converge", facts, advice, check="trees"))
-    if (fast := _flagged(table, "between_samples")).any():
-        facts = (
-            f"{_named(table, fast)} rose too fast for two samples to show it. The s of such a "
-            "lineage is mostly the prior's, and tends to be too high. That carries into the "
-            "fitness of its descendants."
-        )
-        found.append(Finding("caution", "Some sweeps fell between samples", facts))
-        if fast.mean() > _MOST_FAST:
-            title, advice = "Most sweeps fell between samples", "Rely on the trees alone."
-            found[-1] = Finding("bad", title, facts, advice, check="sweeps")
     return found
+
+
+def fast_sweeps(table: Arrays, last_shares: NDArray) -> list[Finding]:
+    """`last_shares` are those of the cells that each lineage has in the end."""
+    if not (fast := _flagged(table, "between_samples")).any():
+        return []
+    facts = (
+        f"{_named(table, fast)} rose too fast for two samples to show it. The reads set no upper "
+        "limit to the s of such a lineage, so it is taken to be like the others. It may be far "
+        "greater, above all in the first sweep, and then the fitness of its descendants is too."
+    )
+    gains = np.abs(table["s_mean"]) * last_shares
+    if (share := gains[fast].sum() / (gains.sum() + 1e-12)) <= _MOST_FAST:
+        return [Finding("caution", "Some sweeps fell between samples", facts)]
+    facts += f" Such sweeps make up {share:.0%} of the gain in mean fitness."
+    advice = "Rely on the trees and on the other lineages' s, but not on the mean fitness."
+    return [Finding("bad", "Large sweeps fell between samples", facts, advice, check="sweeps")]
 
 
 def crowding(unseen_gain: float) -> list[Finding]:
@@ -56,8 +65,8 @@ def crowding(unseen_gain: float) -> list[Finding]:
         return []
     facts = (
         "Beneficial mutations are so common that lineages which are too rare to see drive much of "
-        "the adaptation. In simulations of such populations, s was too low and its intervals were "
-        "too narrow."
+        "the adaptation. The intervals are widened for that. In simulations of such populations, s "
+        "was often far too low."
     )
     advice = "If the reads allow it, call rarer mutations and lower --min-freq."
     return [Finding("bad", "Too much of the race is unseen", facts, advice, check="unseen")]

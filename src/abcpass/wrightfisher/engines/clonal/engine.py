@@ -18,8 +18,9 @@ from abcpass.sampling.runtime.checkpoint import Checkpoint, opened
 from abcpass.sampling.runtime.progress import Display
 from abcpass.sampling.seeds import generator
 from abcpass.wrightfisher.engines.clonal import stored, tables
-from abcpass.wrightfisher.engines.clonal.checks import crowding, findings
-from abcpass.wrightfisher.engines.clonal.pilot import Known, Treatment, run_pilot
+from abcpass.wrightfisher.engines.clonal.arrivals import Known
+from abcpass.wrightfisher.engines.clonal.checks import crowding, fast_sweeps, findings
+from abcpass.wrightfisher.engines.clonal.pilot import Treatment, run_pilot
 from abcpass.wrightfisher.engines.clonal.summary import Summary
 from abcpass.wrightfisher.engines.clonal.sweep import OF_LINEAGES, Sweep
 from abcpass.wrightfisher.engines.clonal.tree import Lineages, find_lineages, rises
@@ -34,19 +35,20 @@ MIN_FREQ = 0.1
 MOST_MUTATIONS, MOST_LINEAGES = 5000, 500
 
 _PILOT = "chains-clonal.npz"
-_ENOUGH_PEAKS, _HIGHEST_UNSEEN = 10, 0.3
-# Each genotype draws its history alone, so the chains lack the error that all histories share. A
-# population's fitnesses get one of this sd for each unit of `Summary.unseen_gain`.
-_SHARED_ERROR = 2.0
+_HIGHEST_CUT = 0.3
+# The reads fix only the differences between rivals, and the pilot's short walk explores too little
+# of how fast all of them adapt together. So a population's fitnesses get a common error of this
+# sd for each unit of `Summary.unseen_gain`, up to a greatest sd.
+_SHARED_ERROR, _MOST_SHARED_ERROR = 2.5, 0.7
 # The places of the random numbers, beyond those of the sampler's stages.
 _OF_PILOT, _OF_TABLES = 2**31 + 2, 2**31 + 3
 _DRIVERS = (
     "A lineage's driver cannot be told from its passengers, unless it recurs in other replicates. "
     "Lineages that rise too alike are taken as one, whose s is then the sum of their drivers'."
 )
-_COVERAGE = (
-    "The intervals assume an exponential DFE and a table that lacks no common mutation. In tests "
-    "that broke those assumptions, they held the true s about four times in five."
+_MISSING = (
+    "A driver that swept but is not in the table cannot be seen, so the gain in mean fitness is a "
+    "lower limit unless all kinds of mutation were called."
 )
 
 
@@ -55,6 +57,8 @@ class ClonalEngine(LineageEngine):
     title = "a tree of competing lineages, with simulations of the unseen ones"
     method = "Markov chains over the tree, the fitnesses and simulated histories of unseen mutants"
     taken = ("clonal", "pool_size", "error_rate", "min_freq")
+    #: That check expects drift, and would blame samples for the sweeps.
+    sample_checks = None
 
     def __init__(self, study: Study, experiment: Experiment):
         self.experiment = experiment
@@ -106,18 +110,19 @@ class ClonalEngine(LineageEngine):
 
     def _known(self, populations: list[Lineages]) -> Known:
         study, pools = self.assumptions.study, self.experiment.pool_sizes
-        least = self.assumptions.rule.min_freq * study.ploidy
-        peaks = np.sort(np.concatenate([one.observed[:, 1:].max(axis=0) for one in populations]))
-        if self._stated.min_freq is None and len(peaks) >= _ENOUGH_PEAKS:
-            # The table may have been cut at a higher frequency, a little under its lowest peaks.
-            least = float(np.clip(peaks[0] ** 2 / peaks[2], least, _HIGHEST_UNSEEN))
+        least = highest = float(np.clip(self.assumptions.rule.min_freq * study.ploidy, 0.01, 0.9))
+        if self._stated.min_freq is None:
+            # The table may have been cut at any frequency under its lowest peak.
+            shares = self.experiment.counts / np.maximum(self._depths, 1) * study.ploidy
+            peaks = [shares[np.ix_(one.rows, one.columns)].max(axis=1) for one in populations]
+            highest = max(np.concatenate(peaks).min(initial=_HIGHEST_CUT), least)
         pool = study.pool_size if isinstance(study.pool_size, Real) else None
         if pools is not None and pools.any() and self._stated.pool_size not in ("free", "none"):
             pool = np.median(pools[pools > 0])
         is_stated = self._stated.error_rate not in (None, "free")
         return Known(
             ne=self.assumptions.priors["ne"],
-            least=float(np.clip(least, 0.01, 0.9)),
+            least=(least, highest),
             pool_size=pool,  # type: ignore[arg-type]
             error_rate=self.assumptions.population.error_rate if is_stated else None,
         )
@@ -131,7 +136,9 @@ class ClonalEngine(LineageEngine):
                 opened(settings.checkpoint, identity, settings.seed, _PILOT) as (seed, store),
                 Display(settings.progress) as clock.show,
             ):
-                treatments = _pilots(list(populations.values()), known, seed, store, clock)
+                treatments = _pilots(
+                    list(populations.values()), known, settings.ess, seed, store, clock
+                )
             sweep = Sweep(treatments, self.assumptions.priors["ne"])
             plate = Plate(
                 "lineage", [f"L{n + 1}" for n in range(sweep.parts[-1].stop)], OF_LINEAGES
@@ -140,13 +147,11 @@ class ClonalEngine(LineageEngine):
             sampled = sample_with(
                 sweep, sweep.priors, plate, settings, identity, clock, self.most_sweeps
             )
-            fit = self._summed_up(sampled, sweep, known, generator(seed, _OF_TABLES))
+            fit = self._summed_up(sampled, sweep, generator(seed, _OF_TABLES))
         fit.sampled.info["seconds"] = clock.seconds
         return fit
 
-    def _summed_up(
-        self, sampled: Result, sweep: Sweep, known: Known, rng: np.random.Generator
-    ) -> Fit:
+    def _summed_up(self, sampled: Result, sweep: Sweep, rng: np.random.Generator) -> Fit:
         data, study, names = self.experiment, self.assumptions.study, list(self._treatments)
         draws = {name: sampled.posterior[name].values for name in OF_LINEAGES}
         shape = draws["s"].shape[:2]
@@ -155,9 +160,8 @@ class ClonalEngine(LineageEngine):
             Summary(flask, [sweep.tree(state, place, rng) for state in states])
             for place, flask in enumerate(sweep.flasks)
         ]
-        factors = [
-            np.exp(rng.normal(0, _SHARED_ERROR * one.unseen_gain, (*shape, 1))) for one in summaries
-        ]
+        errors = (min(_SHARED_ERROR * one.unseen_gain, _MOST_SHARED_ERROR) for one in summaries)
+        factors = [np.exp(rng.normal(0, sd, (*shape, 1))) for sd in errors]
         groups = self._by_treatment(sampled).groups
         posterior = groups["posterior"].drop_vars(OF_LINEAGES[2:])
         of_lineages = np.dstack(factors).repeat([len(f.lineages) - 1 for f in sweep.flasks], 2)
@@ -170,7 +174,8 @@ class ClonalEngine(LineageEngine):
         fitness, shares = np.dstack(means), tables.fitted_shares(summaries, len(data.generations))
         posterior["mean_fitness"] = ("chain", "draw", "sample"), fitness.astype(np.float32)
         posterior["beneficial_rate"] = posterior["mutation_supply"] / (study.ne or posterior["ne"])
-        about: dict[str, Any] = {"limits": [_DRIVERS, _COVERAGE], "unseen_below": known.least}
+        about: dict[str, Any] = {"limits": [_DRIVERS, _MISSING]}
+        about["unseen_below"] = float(np.median([t.processes[..., -1] for t in sweep.treatments]))
         about["unseen_gain"] = max(summary.unseen_gain for summary in summaries)
         if data.groups is not None:
             group_of = dict(zip(data.replicates, data.groups, strict=True))
@@ -199,6 +204,7 @@ class ClonalEngine(LineageEngine):
             about=about,
             check=lambda _: [
                 *findings(table, halves, study.ploidy, samples),
+                *fast_sweeps(table, np.concatenate([one.shares[-1] for one in summaries])),
                 *crowding(about["unseen_gain"]),
             ],
         )
@@ -209,7 +215,7 @@ class ClonalEngine(LineageEngine):
         return [
             "Mutations whose trajectories agreed within the noise were joined into lineages.",
             f"Beneficial mutants that stayed under {about['unseen_below']:.0%} of the cells were "
-            "simulated in each genotype, with a supply and an exponential DFE that were inferred "
+            "simulated in each genotype, with a supply and a Weibull DFE that were inferred "
             "from the lineages that were seen.",
             *about["limits"],
         ]
@@ -218,6 +224,7 @@ class ClonalEngine(LineageEngine):
 def _pilots(
     populations: list[list[Lineages]],
     known: Known,
+    ess: int,
     seed: int,
     store: Checkpoint | None,
     clock: Clock,
@@ -227,7 +234,7 @@ def _pilots(
     treatments = stored.unpacked(earlier.arrays, populations) if earlier else []
     for number in range(len(treatments), len(populations)):
         rng = generator(seed, _OF_PILOT, number)
-        treatments.append(run_pilot(populations[number], known, rng, clock.left))
+        treatments.append(run_pilot(populations[number], known, ess, rng, clock.left))
         if store:
             store.write({"seed": seed}, stored.packed(treatments))
     return treatments

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 # Two groups are apart from this many sds, plus a term for the number that are compared.
 _APART = 2.4
+# If n mutations of one lineage are split by their noise, the halves differ by sqrt(2n / pi) sds.
+# Two groups must differ by this much more.
+_CUT = 1.6
 _LEAST_PAIRS, _LEAST_READINGS, _MOST_EXCESS = 5, 30, 6.0
 
 
@@ -73,12 +76,15 @@ def _merged(
 ) -> NDArray:
     """Join the nearest two groups until all are apart."""
     counts, depths, labels = pooled(counts, labels), pooled(depths, labels), labels.copy()
+    sizes = np.bincount(labels)
     apart, is_left = np.full((len(counts),) * 2, np.inf), np.zeros(len(counts), bool)
 
     def measure(row: int) -> None:
         is_left[row] = False
         gaps = _gaps(counts[is_left], depths[is_left], counts[row], depths[row])
-        apart[row, is_left] = apart[is_left, row] = _distances(gaps, excess)
+        by_noise = np.sqrt(8 / np.pi / (1 / sizes[is_left] + 1 / sizes[row]))
+        distances = _distances(gaps, excess) - np.maximum(by_noise + _CUT - limit, 0)
+        apart[row, is_left] = apart[is_left, row] = distances
         is_left[row] = True
 
     for row in range(len(counts)):
@@ -87,6 +93,7 @@ def _merged(
         kept, gone = divmod(int(apart.argmin()), len(apart))
         counts[kept] += counts[gone]
         depths[kept] += depths[gone]
+        sizes[kept] += sizes[gone]
         labels[labels == gone], is_left[gone] = kept, False
         apart[gone] = apart[:, gone] = np.inf
         measure(kept)

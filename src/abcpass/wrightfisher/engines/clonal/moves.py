@@ -25,15 +25,14 @@ def _information(lineages: Lineages, tree: Tree, own: NDArray) -> NDArray:
 
 def make_moves(
     lineages: Lineages,
-    trees: list[Tree],
-    before: NDArray,
+    tree: Tree,
+    own: NDArray,
     histories: NDArray,
     parents: NDArray,
     mean_s: float,
 ) -> Moves:
-    """For these `histories`, around `trees` that have those `before`."""
-    count, times, tree = len(lineages), lineages.times, trees[-1]
-    own = np.mean([one.own_shares(times, before) for one in trees], axis=0)
+    """For these `histories`, where the genotypes have about their `own` shares of the cells."""
+    count, times = len(lineages), lineages.times
     information = _information(lineages, tree, own)
     powers = np.column_stack([np.ones(len(times)), times])
     curvature = np.einsum("ti,tj,tgk->gikj", powers, powers, information, optimize=True)

@@ -1,73 +1,61 @@
-"""Pilot runs, which learn the noise and the unseen mutants before the chains begin.
+"""The pilot run, which learns the noise and how mutants arise before the chains begin.
 
-The mutants are simulated in the fitted population, and the fit depends on them, so the two take
-turns. All else is as in the chains.
+The mutants are simulated in the fitted population, and the fit depends on them. So the pilot is a
+Gibbs sampler: in each turn it draws ne, the supply and the DFE given the trees, simulates unseen
+mutants with those, and updates the trees. The chains draw on what its later turns simulated.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass import Prior
-from abcpass.wrightfisher.compiled.lineages import UNFAVOURED, Moves, update_lineages
-from abcpass.wrightfisher.engines.clonal.arrivals import Arrivals
+from abcpass.wrightfisher.compiled.lineages import Arising, Moves, update_lineages
+from abcpass.wrightfisher.engines.clonal.arrivals import Known, first_process, next_processes
 from abcpass.wrightfisher.engines.clonal.moves import make_moves
+from abcpass.wrightfisher.engines.clonal.noise import copies, with_noise
 from abcpass.wrightfisher.engines.clonal.start import first_tree, revived
 from abcpass.wrightfisher.engines.clonal.tree import Lineages, Tree
-from abcpass.wrightfisher.engines.clonal.unseen import Histories, Race
+from abcpass.wrightfisher.engines.clonal.unseen import Histories, Process, Race, vague_prior
 
-#: The range of the prior of the lineages' mean s, which is log-uniform.
-MEAN_S = (0.002, 0.5)
-#: A sample counts for at most so many cells. It is the tolerance within which a history must fit.
-MOST_CELLS = 1000.0
-LEAST_CELLS = 50.0
-
-_MEANS, _USUAL_S = np.geomspace(*MEAN_S, 400), 0.05
-# Noise is added at first, so that the tree and the lines can move freely.
+#: Noise is added at first, so that the tree and the lines can move freely.
 FIRST_CELLS = (10.0, 25.0, 60.0, 150.0)
-_TURNS, _DRAWS, _HISTORIES_A_DRAW, _DRAWS_FOR_SUPPLY = 3, 32, 12, 8
+
+_MEAN_S, _USUAL_S = (0.001, 0.5), 0.05
+# The noise is learned anew after each stretch of turns. The first stretches are left out.
+_TURNS, _STRETCHES, _LEFT_OUT, _HISTORIES = 12, 7, 2, 16
+# With few genotypes turns are cheap, so a thorough run makes twice as many and keeps half.
+_FEW, _THOROUGH = 20, 400
 _ROUNDS, _FIRST_JUMPS, _JUMPS, _JUMP_STEPS = 30, 0.4, 0.05, (12, 160)
 
 #: Called between pieces of work, with what is being done.
 Report = Callable[[str], object]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Known:
-    """What the user stated, or the table shows.
-
-    least: the share of cells from which a mutation is in the table.
-    """
-
-    ne: Prior | float
-    least: float
-    pool_size: float | None = None
-    error_rate: float | None = None
-
-
 @dataclass(frozen=True)
 class Flask:
-    """One population, ready for the kernel."""
+    """One population, ready for the kernel. `priors` has one for each turn of its `histories`."""
 
     lineages: Lineages
     histories: Histories
     moves: Moves
-    trees: list[Tree]
+    tree: Tree
+    priors: list[Arising]
 
     def update(
-        self, tree: Tree, mean_s: float, rounds: int, jumps: float, rng: np.random.Generator
+        self, tree: Tree, prior: Arising, rounds: int, jumps: float, rng: np.random.Generator
     ) -> Tree:
         lines, parent, history = tree.lines.copy(), tree.parent.copy(), tree.history.copy()
         if len(parent) == 1:
-            return Tree(lines, parent, rng.integers(self.histories.sizes.shape[1], size=1))
+            return Tree(lines, parent, prior.first + rng.integers(prior.offered, size=1))
         # The less noise there is, the further apart are the fits of two trees.
         effort = rounds, jumps, int(np.clip(self.lineages.cells / 2, *_JUMP_STEPS))
         update_lineages(
-            self.lineages.reads, self.moves, lines, parent, history, mean_s, *effort, rng
+            self.lineages.reads, self.moves, lines, parent, history, prior, *effort, rng
         )
         return Tree(lines, parent, history)
 
@@ -76,121 +64,101 @@ class Flask:
         own = tree.own_shares(self.lineages.times, self.histories.sizes)
         return np.minimum(tree.with_descendants(own), 1)
 
-    def retuned(self, lineages: Lineages, histories: Histories, mean_s: float) -> Flask:
-        """With new histories, of which each genotype's first is the one that it has."""
-        tree, old = self.trees[-1], self.histories
-        histories.sizes[:, 0] = tree.chosen(old.sizes).T
-        histories.gains[:, 0] = tree.chosen(old.gains).T
-        moves = make_moves(
-            lineages, self.trees, old.sizes, histories.sizes, self.moves.parents, mean_s
-        )
-        return Flask(lineages, histories, moves, [replace(tree, history=0 * tree.history)])
-
 
 @dataclass(frozen=True)
 class Treatment:
-    """The populations that share ne, a supply of mutations and a DFE."""
+    """The populations that share a `Process`. Its draws are by (turn, draw, field)."""
 
     flasks: list[Flask]
-    mean_s: float
-    arrivals: Arrivals
+    processes: NDArray
 
 
-def draw_mean_s(trees: list[Tree], rng: np.random.Generator) -> float:
-    means = _MEANS * (_MEANS[1] / _MEANS[0]) ** rng.uniform(-0.5, 0.5)
-    x = 2 * np.concatenate([tree.s for tree in trees]) / means[:, None]
-    logs = np.log(((1 - UNFAVOURED) * np.maximum(x, 0) + UNFAVOURED / 2) / means[:, None])
-    logs = (logs - np.abs(x)).sum(axis=1)
-    return float(np.clip(means[np.argmax(logs + rng.gumbel(size=len(logs)))], *MEAN_S))
+class _Walk:
+    """One population in the pilot. `own` are its genotypes' shares in the last few turns."""
+
+    def __init__(self, lineages: Lineages):
+        self.tree, self.parents = first_tree(lineages)
+        self.lineages, self.histories = lineages, Histories.none(len(lineages), len(lineages.times))
+        self.own = self.tree.own_shares(lineages.times, self.histories.sizes)
+        self.turns: list[tuple[Histories, Arising]] = []
+        self.shares: list[NDArray] = []
+
+    def flask(self, priors: list[Arising]) -> Flask:
+        lineages, sizes = self.lineages, self.histories.sizes
+        moves = make_moves(lineages, self.tree, self.own, sizes, self.parents, priors[-1].mean_s)
+        return Flask(lineages, self.histories, moves, self.tree, priors)
+
+    def step(self, prior: Arising, jumps: float, rng: np.random.Generator) -> None:
+        flask = self.flask([prior])
+        self.tree = flask.update(self.tree, prior, _ROUNDS, jumps, rng)
+        self.own += (self.tree.own_shares(self.lineages.times, self.histories.sizes) - self.own) / 5
+        self.turns.append((self.histories, prior))
+        self.shares.append(flask.shares(self.tree))
+
+    def take(self, new: Histories) -> None:
+        """Each genotype keeps the history that it has, as the last one."""
+        pairs = (new.sizes, self.histories.sizes), (new.gains, self.histories.gains)
+        self.histories = Histories(
+            *(np.hstack([made, self.tree.chosen(old).T[:, None]]) for made, old in pairs)
+        )
+        self.tree = replace(self.tree, history=np.full_like(self.tree.history, new.sizes.shape[1]))
+
+    def revive(self, mean_s: float) -> None:
+        self.tree = revived(self.tree, self.lineages, self.histories.sizes, mean_s)
+
+    def learn_noise(self, turns: int, known: Known) -> None:
+        lineages = with_noise(self.lineages, np.array(self.shares[-turns:]), known)
+        self.lineages = replace(lineages, copies=copies(self.tree, self.own))
+
+    def finished(self, kept: slice) -> Flask:
+        """With the histories and the priors of these turns."""
+        each, priors = zip(*self.turns[kept], strict=True)
+        sizes, gains = [one.sizes[:, :-1] for one in each], [one.gains[:, :-1] for one in each]
+        self.take(Histories(np.hstack(sizes), np.hstack(gains)))
+        return self.flask([p._replace(first=n * _HISTORIES) for n, p in enumerate(priors)])
+
+
+def _mean_s(walks: list[_Walk]) -> float:
+    s = np.concatenate([walk.tree.s for walk in walks])
+    return float(np.clip(np.median(np.abs(s)), *_MEAN_S)) if len(s) else _USUAL_S
 
 
 def run_pilot(
-    populations: list[Lineages], known: Known, rng: np.random.Generator, report: Report
+    populations: list[Lineages], known: Known, ess: int, rng: np.random.Generator, report: Report
 ) -> Treatment:
-    flasks = list(map(_first_flask, populations))
-    mean_s = draw_mean_s([flask.trees[0] for flask in flasks], rng)
-    for cells in FIRST_CELLS:
-        flasks = [f.retuned(replace(f.lineages, cells=cells), f.histories, mean_s) for f in flasks]
-        flasks, mean_s = _sampled(flasks, mean_s, _DRAWS // 2, _FIRST_JUMPS, rng, report)
-    found = _with_new_histories(flasks, mean_s, known, rng, report)
-    for _ in range(_TURNS):
-        flasks, mean_s = _sampled(found.flasks, mean_s, _DRAWS, _JUMPS, rng, report)
-        found = _with_new_histories(flasks, mean_s, known, rng, report)
-    return found
+    """`ess` is that which the run is to reach."""
+    walks = list(map(_Walk, populations))
+    mean_s = _mean_s(walks)
+    for walk, cells in product(walks, FIRST_CELLS):
+        walk.lineages = replace(walk.lineages, cells=cells)
+        walk.revive(mean_s)
+        for _ in range(_TURNS):
+            report("warm-up, fitting the lineages")
+            walk.step(vague_prior(len(walk.lineages), mean_s), _FIRST_JUMPS, rng)
+    drawn = [[first_process(known, _mean_s(walks))]]
+    every = 1 + (sum(map(len, populations)) <= _FEW and ess >= _THOROUGH)
+    for stretch in range(_STRETCHES):
+        for walk in walks:
+            walk.learn_noise(_TURNS, known)
+            if stretch < _LEFT_OUT:
+                walk.revive(_mean_s(walks))
+        for _ in range(_TURNS * every):
+            report("warm-up, simulating unseen mutants")
+            drawn.append(_turn(walks, drawn[-1][-1], known, rng))
+    count = (_STRETCHES - _LEFT_OUT) * _TURNS * every
+    for walk in walks:
+        walk.learn_noise(count, known)
+    kept = slice(-count, None, every)
+    return Treatment([walk.finished(kept) for walk in walks], np.array(drawn[kept]))
 
 
-def _first_flask(lineages: Lineages) -> Flask:
-    tree, parents = first_tree(lineages)
-    none = Histories.none(len(lineages), 1, len(lineages.times))
-    moves = make_moves(lineages, [tree], none.sizes, none.sizes, parents, MEAN_S[1])
-    return Flask(lineages, none, moves, [tree])
-
-
-def _sampled(
-    flasks: list[Flask],
-    mean_s: float,
-    draws: int,
-    jumps: float,
-    rng: np.random.Generator,
-    report: Report,
-) -> tuple[list[Flask], float]:
-    """With new trees, and the mean s of their lineages."""
-    trees = [revived(f.trees[-1], f.lineages, f.histories.sizes, mean_s) for f in flasks]
-    kept = []
-    for _ in range(draws + draws // 4):
-        report("warm-up, fitting the lineages")
-        pairs = zip(flasks, trees, strict=True)
-        trees = [flask.update(tree, mean_s, _ROUNDS, jumps, rng) for flask, tree in pairs]
-        mean_s = draw_mean_s(trees, rng)
-        kept.append(trees)
-    s = np.concatenate([tree.s for trees in kept[-draws:] for tree in trees])
-    each = zip(flasks, zip(*kept[-draws:], strict=True), strict=True)
-    flasks = [replace(flask, trees=list(trees)) for flask, trees in each]
-    return flasks, float(np.clip(np.abs(s).mean(), *MEAN_S)) if len(s) else _USUAL_S
-
-
-def _with_new_histories(
-    flasks: list[Flask], mean_s: float, known: Known, rng: np.random.Generator, report: Report
-) -> Treatment:
-    def races(draw: int) -> list[Race]:
-        report("warm-up, simulating unseen mutants")
-        return [
-            Race(f.lineages.times, f.trees[draw], f.histories, mean_s, known.least, rng)
-            for f in flasks
-        ]
-
-    draws, is_new = len(flasks[0].trees), np.concatenate([f.lineages.is_new for f in flasks])
-    some = list(map(races, range(0, draws, draws // _DRAWS_FOR_SUPPLY)))
-    arrivals = Arrivals.of(some, is_new, known.ne, mean_s)
-    values = np.array([arrivals.draw(rng) for _ in range(draws)])
-    made = [
-        [race.simulate(ne, scale, supply, _HISTORIES_A_DRAW, rng) for race in races(draw)]
-        for draw, (ne, scale, supply) in enumerate(values)
-    ]
-    newborn, tuned = min(1 / (2 * mean_s * float(np.median(values[:, 0]))), 0.01), []
-    for flask, parts in zip(flasks, zip(*made, strict=True), strict=True):
-        sizes = np.concatenate([part.sizes for part in parts], axis=1)
-        gains = np.concatenate([part.gains for part in parts], axis=1)
-        lineages = replace(_with_noise(flask, known), newborn=newborn)
-        tuned.append(flask.retuned(lineages, Histories(sizes, gains), mean_s))
-    return Treatment(tuned, mean_s, arrivals)
-
-
-def _with_noise(flask: Flask, known: Known) -> Lineages:
-    """With the errors and the number of cells that best explain the scatter about the pilot."""
-    lineages, shares = flask.lineages, np.array([flask.shares(tree) for tree in flask.trees])
-    counts, depths = lineages.pool(lineages.counts), lineages.pool(lineages.depths)
-    observed, mean = counts / np.maximum(depths, 1), shares.mean(axis=0)[..., None]
-    absent, fixed = (mean < 2e-3) & (observed < 0.1), (mean > 1 - 2e-3) & (observed > 0.9)
-    low = max((counts[absent].sum() + 1) / (depths[absent].sum() + 500), 2e-4)
-    high = max(((depths - counts)[fixed].sum() + 500 * low) / (depths[fixed].sum() + 500), low)
-    errors = (low, high) if known.error_rate is None else (max(known.error_rate, 2e-4),) * 2
-    p = lineages.chances(shares)
-    telling = (depths > 0) & (np.abs(p.mean(axis=0) - 0.5) < 0.47)
-    squares = ((observed - p) ** 2 / (p * (1 - p))).mean(axis=0)[telling]
-    most = min(known.pool_size or MOST_CELLS, MOST_CELLS)
-    cells = np.geomspace(most, min(LEAST_CELLS, most), 20)
-    variances = lineages.excess / depths[telling] + 1 / cells[:, None]
-    # Student's tails keep one misfit lineage from passing for noise.
-    fits = -(np.log(variances) / 2 + 5.5 * np.log1p(squares / variances / 10)).sum(axis=1)
-    return replace(lineages, errors=errors, cells=float(cells[fits.argmax()]))
+def _turn(
+    walks: list[_Walk], process: Process, known: Known, rng: np.random.Generator
+) -> list[Process]:
+    mean_s = _mean_s(walks)
+    races = [Race(walk.lineages, walk.tree, walk.histories, mean_s, rng) for walk in walks]
+    drawn = next_processes(process, races, known, rng)
+    for walk, race in zip(walks, races, strict=True):
+        walk.take(race.simulate(drawn[-1], _HISTORIES, rng))
+        walk.step(race.arising(drawn[-1])._replace(offered=_HISTORIES), _JUMPS, rng)
+    return drawn

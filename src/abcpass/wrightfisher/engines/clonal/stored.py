@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
 from abcpass.sampling.batches import Arrays
 from abcpass.sampling.runtime.state import section
-from abcpass.wrightfisher.compiled.lineages import Moves
-from abcpass.wrightfisher.engines.clonal.arrivals import Arrivals
+from abcpass.wrightfisher.compiled.lineages import Arising, Moves
 from abcpass.wrightfisher.engines.clonal.pilot import Flask, Treatment
 from abcpass.wrightfisher.engines.clonal.tree import Lineages, Tree
 from abcpass.wrightfisher.engines.clonal.unseen import Histories
@@ -18,12 +17,12 @@ from abcpass.wrightfisher.engines.clonal.unseen import Histories
 def packed(treatments: list[Treatment]) -> Arrays:
     arrays = {}
     for number, treatment in enumerate(treatments):
-        arrays[f"{number}/mean_s"] = np.array(treatment.mean_s)
-        arrays |= {f"{number}/arrivals/{k}": v for k, v in asdict(treatment.arrivals).items()}
+        arrays[f"{number}/processes"] = treatment.processes
         for place, flask in enumerate(treatment.flasks):
-            own = flask.moves._asdict() | vars(flask.trees[-1]) | {"gains": flask.histories.gains}
-            lineages = flask.lineages
-            own["learned"] = np.array([lineages.cells, lineages.newborn, *lineages.errors])
+            own = flask.moves._asdict() | vars(flask.tree) | {"gains": flask.histories.gains}
+            own["noise"] = np.array([flask.lineages.cells, *flask.lineages.errors])
+            own["copies"] = flask.lineages.copies
+            own |= zip(Arising._fields, map(np.array, zip(*flask.priors, strict=True)), strict=True)
             arrays |= {f"{number}/{place}/{name}": values for name, values in own.items()}
     return arrays
 
@@ -37,15 +36,16 @@ def unpacked(arrays: Arrays, populations: list[list[Lineages]]) -> list[Treatmen
         flasks = []
         for place, lineages in enumerate(of_treatment):
             own = section(shared, str(place))
-            cells, newborn, low, high = own["learned"].tolist()
+            cells, low, high = own["noise"].tolist()
+            fields = (own[n] if own[n].ndim > 1 else own[n].tolist() for n in Arising._fields)
             flasks.append(
                 Flask(
-                    replace(lineages, cells=cells, newborn=newborn, errors=(low, high)),
+                    replace(lineages, cells=cells, copies=own["copies"], errors=(low, high)),
                     Histories(own["histories"], own["gains"]),
                     Moves(*(own[name] for name in Moves._fields)),
-                    [Tree(own["lines"], own["parent"], own["history"])],
+                    Tree(own["lines"], own["parent"], own["history"]),
+                    list(map(Arising, *fields)),
                 )
             )
-        arrivals = Arrivals(**section(shared, "arrivals"))
-        treatments.append(Treatment(flasks, float(shared["mean_s"]), arrivals))
+        treatments.append(Treatment(flasks, shared["processes"]))
     return treatments

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, logsumexp, xlogy
 
-from abcpass.wrightfisher.engines.clonal.pilot import MOST_CELLS, Flask
-from abcpass.wrightfisher.engines.clonal.tree import DOSES, Tree
+from abcpass.wrightfisher.engines.clonal.pilot import Flask
+from abcpass.wrightfisher.engines.clonal.tree import DOSES, MOST_CELLS, Tree
 
 _DRAWS_OF_SHARES, _DRAWS_TESTED, _SIMULATED = 200, 50, 200
 #: A lineage is misfit only if some sample is this far from the fit, in shares of the cells.
@@ -80,7 +80,7 @@ class Summary:
     def origins(self) -> NDArray:
         """When it had the 1 / 2s cells from which it grew steadily, in time since the start."""
         times, sizes = self.flask.lineages.times, self.flask.histories.sizes
-        newborn, found = np.log(self.flask.lineages.newborn), []
+        newborn, found = np.median([prior.log_newborn for prior in self.flask.priors]), []
         for tree in self._some(_DRAWS_TESTED):
             totals = logsumexp(tree.log_sizes(times, sizes), axis=1, keepdims=True)
             logs = np.maximum.accumulate(tree.lines[0] + times[:, None] * tree.lines[1] - totals)
@@ -94,7 +94,7 @@ class Summary:
 
     def p_fit(self, rng: np.random.Generator) -> NDArray:
         """From its deviance, against that of reads which are simulated from the fit."""
-        lineages = replace(self.flask.lineages, cells=self._cells_by_roughness())
+        lineages = replace(self.flask.lineages, cells=self._cells_by_roughness(), copies=1.0)
         reads, whole = lineages.reads, np.ceil(lineages.reads.depths[:, 1:]).astype(int)
         p = lineages.chances(self.shares)
         null = _deviance(rng.binomial(whole, p, (_SIMULATED, *p.shape)), whole, p)
@@ -107,7 +107,7 @@ class Summary:
     def _cells_by_roughness(self) -> float:
         """From second differences of the residuals: a smooth misfit must not pass for noise."""
         lineages, p = self.flask.lineages, self.flask.lineages.chances(self.shares)
-        counts, depths = (lineages.pool(x)[:, 1:] for x in (lineages.counts, lineages.depths))
+        counts, depths = lineages.counts[:, 1:], lineages.depths[:, 1:]
         telling, depths = (depths > 0) & (np.abs(p - 0.5) < 0.47), np.maximum(depths, 1)
         z = telling * (counts / depths - p) / np.sqrt(p * (1 - p))
         roughness = (np.diff(z, 2, axis=0, prepend=0, append=0) ** 2).sum() / 6

@@ -9,26 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abcpass import IntegerUniform, LogUniform, Normal, Prior, Uniform
+from abcpass import IntegerUniform, Normal, Prior
 from abcpass.sampling.batches import Arrays
 from abcpass.sampling.meter import Meter
-from abcpass.wrightfisher.engines.clonal.arrivals import SCALES, SUPPLIES
-from abcpass.wrightfisher.engines.clonal.pilot import (
-    FIRST_CELLS,
-    MEAN_S,
-    Flask,
-    Treatment,
-    draw_mean_s,
-)
+from abcpass.wrightfisher.compiled.lineages import Arising
+from abcpass.wrightfisher.engines.clonal.arrivals import PRIORS, reported
+from abcpass.wrightfisher.engines.clonal.pilot import FIRST_CELLS, Flask, Treatment
 from abcpass.wrightfisher.engines.clonal.tree import Tree
+from abcpass.wrightfisher.engines.clonal.unseen import Process
 from abcpass.wrightfisher.model.priors import Repeated
 
 #: Each lineage has these. The ancestor has no row, so all its population's rows hold its history.
 OF_LINEAGES = ("s", "fitness", "intercept", "parent", "history", "ancestor_history")
 
-# A sweep's updates of each genotype, and a lineage's chance to try another parent. Trees of many
-# lineages get less, since each update costs more there.
-_ROUNDS, _JUMPS, _MANY, _OF_MANY = 120, 0.4, 30, (70, 0.1)
+# A sweep has so many turns. In each, every genotype gets so many updates, and a lineage has this
+# chance to try another parent. Trees of many lineages get less, since each update costs more there.
+_TURNS, _ROUNDS, _JUMPS, _MANY, _OF_MANY = 5, 20, 0.08, 30, (12, 0.01)
 # A chain sets out from the pilot's tree if the one that it found is this much less probable.
 _WORSE, _DRAWS_COMPARED = 5.0, 5
 
@@ -50,12 +46,7 @@ class Sweep:
 
     @property
     def priors(self) -> dict[str, Any]:
-        shared: dict[str, Any] = {"ne": self.ne} if isinstance(self.ne, Prior) else {}
-        shared |= {
-            "mutation_supply": LogUniform(*SUPPLIES),
-            "log10_dfe_scale": Uniform(*np.log10(SCALES)),
-            "lineage_mean_s": LogUniform(*MEAN_S),
-        }
+        shared = ({"ne": self.ne} if isinstance(self.ne, Prior) else {}) | PRIORS
         priors: dict[str, Any] = {n: Repeated(p, len(self.treatments)) for n, p in shared.items()}
         priors |= dict.fromkeys(OF_LINEAGES[:3], Normal(0, 1))
         return priors | dict.fromkeys(OF_LINEAGES[3:], IntegerUniform(-1, 10**6))
@@ -72,46 +63,54 @@ class Sweep:
         return Tree(lines, parent.astype(np.int64), history.astype(np.int64))
 
     def start(self, rng: np.random.Generator) -> Arrays:
-        trees = [_start(f, one.mean_s, rng) for one in self.treatments for f in one.flasks]
-        return self._state(trees, rng)
+        turns = self._turns(rng)
+        pairs = zip(self.flasks, self._priors(turns), strict=True)
+        return self._state([_start(flask, prior, rng) for flask, prior in pairs], turns, rng)
 
     def __call__(
         self, state: Arrays, rng: np.random.Generator, meter: Meter
     ) -> tuple[Arrays, Arrays]:
-        means = np.repeat(state["lineage_mean_s"], [len(one.flasks) for one in self.treatments])
-        trees = [
-            flask.update(self.tree(state, place, rng), means[place], *_effort(flask), rng)
-            for place, flask in enumerate(self.flasks)
-        ]
-        return self._state(trees, rng), {}
+        """Each treatment draws a turn of its pilot, and its trees move given that turn's process.
 
-    def _state(self, trees: list[Tree], rng: np.random.Generator) -> Arrays:
-        """With each treatment's parameters drawn given its trees."""
-        shared, rest = [], iter(trees)
-        for treatment in self.treatments:
-            own = [next(rest) for _ in treatment.flasks]
-            ne, scale, supply = treatment.arrivals.draw(rng)
-            shared.append((ne, supply, np.log10(scale), draw_mean_s(own, rng)))
-        names = ("ne", "mutation_supply", "log10_dfe_scale", "lineage_mean_s", *OF_LINEAGES)
+        All genotypes thus feel a larger supply or a larger ne together.
+        """
+        trees = [self.tree(state, place, rng) for place in range(len(self.flasks))]
+        for _ in range(_TURNS):
+            turns = self._turns(rng)
+            each = zip(self.flasks, trees, self._priors(turns), strict=True)
+            trees = [flask.update(tree, prior, *_effort(flask), rng) for flask, tree, prior in each]
+        return self._state(trees, turns, rng), {}
+
+    def _turns(self, rng: np.random.Generator) -> NDArray:
+        return rng.integers([len(treatment.processes) for treatment in self.treatments])
+
+    def _priors(self, turns: NDArray) -> list[Arising]:
+        pairs = zip(self.treatments, turns, strict=True)
+        return [flask.priors[turn] for treatment, turn in pairs for flask in treatment.flasks]
+
+    def _state(self, trees: list[Tree], turns: NDArray, rng: np.random.Generator) -> Arrays:
+        pairs = zip(self.treatments, turns, strict=True)
+        shared = [reported(Process(*rng.choice(one.processes[turn]))) for one, turn in pairs]
         values = [*np.transpose(shared), *np.hstack(list(map(_columns, trees)))]
-        return dict(list(zip(names, values, strict=True))[not isinstance(self.ne, Prior) :])
+        state = zip(("ne", *PRIORS, *OF_LINEAGES), values, strict=True)
+        return dict(list(state)[not isinstance(self.ne, Prior) :])
 
 
 def _effort(flask: Flask) -> tuple[int, float]:
     return _OF_MANY if len(flask.lineages) > _MANY else (_ROUNDS, _JUMPS)
 
 
-def _start(flask: Flask, mean_s: float, rng: np.random.Generator) -> Tree:
+def _start(flask: Flask, prior: Arising, rng: np.random.Generator) -> Tree:
     """Noise is added and taken away again, so that chains may find different trees."""
-    trees, lineages = [flask.trees[-1]] * 2, flask.lineages
+    trees, lineages = [flask.tree] * 2, flask.lineages
     for cells in FIRST_CELLS[1:]:
         hot = replace(flask, lineages=replace(lineages, cells=min(cells, lineages.cells)))
         for _ in range(3):
-            trees[1] = hot.update(trees[1], mean_s, _ROUNDS // 4, 1.0, rng)
+            trees[1] = hot.update(trees[1], prior, _ROUNDS, 1.0, rng)
     lead = 0.0
     for _ in range(_DRAWS_COMPARED):
-        trees = [flask.update(tree, mean_s, _ROUNDS // 2, 0.0, rng) for tree in trees]
-        pilot, own = (tree.log_density(lineages, flask.histories.sizes, mean_s) for tree in trees)
+        trees = [flask.update(tree, prior, 2 * _ROUNDS, 0.0, rng) for tree in trees]
+        pilot, own = (tree.log_density(lineages, flask.histories.sizes, prior) for tree in trees)
         lead += (pilot - own) / _DRAWS_COMPARED
     return trees[int(lead < _WORSE)]
 

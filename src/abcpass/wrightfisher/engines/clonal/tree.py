@@ -7,12 +7,15 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
-from abcpass.wrightfisher.compiled.lineages import RAREST_PARENT, UNFAVOURED, Reads
+from abcpass.wrightfisher.compiled.lineages import UNFAVOURED, Arising, Reads
 from abcpass.wrightfisher.engines.clonal.grouping import group_mutations, pooled
 
 #: The share of a carrier's reads that show a heterozygous mutation, and any other.
 DOSES = np.array([0.5, 1.0])
+#: A sample counts for at most so many cells. It is the tolerance within which a history must fit.
+MOST_CELLS = 1000.0
 _LEAST_READS = 3
 
 
@@ -22,10 +25,10 @@ class Lineages:
 
     rows, columns: the experiment's mutations that rose here, and its samples.
     genotypes, is_whole: each mutation's lineage, and whether all of a carrier's reads show it.
-    counts, depths: by (mutation, sample).
+    counts, depths: by (sample, genotype, zygosity).
+    copies: by (sample, genotype), how many lineages share its error from sampling the cells.
     excess: the variance of reads over the binomial one.
     cells: a sample is as noisy as one of so many cells, however deep it is.
-    newborn: the share of cells from which a new lineage grows steadily, 1 / (2 ne s).
     """
 
     rows: NDArray[np.intp]
@@ -37,22 +40,17 @@ class Lineages:
     depths: NDArray
     excess: float
     cells: float = 100.0
-    newborn: float = 1e-4
+    copies: NDArray | float = 1.0
     errors: tuple[float, float] = (0.002, 0.002)
 
     def __len__(self) -> int:
-        return int(self.genotypes.max(initial=0)) + 1
-
-    def pool(self, values: NDArray) -> NDArray:
-        """From (mutation, sample) to (sample, genotype, zygosity)."""
-        sums = pooled(values, 2 * self.genotypes + self.is_whole, 2 * len(self))
-        return np.ascontiguousarray(sums.T).reshape(len(self.times), len(self), 2)
+        return self.counts.shape[1]
 
     @cached_property
     def reads(self) -> Reads:
-        counts, depths = self.pool(self.counts), self.pool(self.depths)
-        worth = 1 / (self.excess + depths / self.cells)
-        counts, depths = counts * worth, depths * worth
+        shared = max(1 / self.cells - 1 / MOST_CELLS, 0) * (np.atleast_3d(self.copies) - 1)
+        worth = 1 / (self.excess + self.depths * (1 / self.cells + shared))
+        counts, depths = self.counts * worth, self.depths * worth
         ends = [log_binomial(counts, depths, self.chances(np.array(end))) for end in (0.0, 1.0)]
         seen = self.observed >= np.minimum(self.observed.max(axis=0) / 2, 0.1)
         return Reads(
@@ -62,13 +60,12 @@ class Lineages:
             np.array(self.errors),
             np.stack(ends, axis=-1),
             seen.argmax(axis=0) * np.append(0, self.is_new),
-            float(np.log(self.newborn)),
         )
 
     @cached_property
     def observed(self) -> NDArray:
         """The share of cells in each lineage, by (sample, genotype). Gaps are bridged."""
-        counts, depths = self.pool(self.counts).sum(axis=2), self.pool(self.depths) @ DOSES
+        counts, depths = self.counts.sum(axis=2), self.depths @ DOSES
         shares = np.ones(counts.shape)
         for g in range(1, len(self)):
             has = depths[:, g] > 0
@@ -82,10 +79,20 @@ class Lineages:
         variances = (self.observed * (1 - self.observed) + 0.02 + 1 / depths) / depths
         return variances * (np.arange(len(self)) > 0)
 
+    @cached_property
+    def members(self) -> NDArray[np.intp]:
+        return np.bincount(self.genotypes, minlength=len(self))
+
+    @cached_property
+    def resolution(self) -> float:
+        """Roughly the share of cells by which two mutations must differ to be told apart."""
+        depths = (self.reads.depths @ DOSES**2)[:, 1:] / np.maximum(self.members[1:], 1)
+        return float(np.sqrt(0.5 / (1 + depths.sum() / max(depths.size, 1))))
+
     @property
     def is_new(self) -> NDArray[np.bool_]:
         """Whether each lineage was too rare to see at first."""
-        depths = self.pool(self.depths)[0, 1:] @ DOSES
+        depths = self.depths[0, 1:] @ DOSES
         return self.observed[0, 1:] < np.clip(2 / (depths + 1), 0.02, 0.1)
 
     def chances(self, shares: NDArray) -> NDArray:
@@ -122,18 +129,25 @@ def find_lineages(
     # A heterozygous mutation is compared with the others as if it were in half as many reads.
     halves = counts * np.where(is_whole & ~is_whole.all(), 0.5, 1)[:, None]
     labels, excess = group_mutations(halves, depths)
+    count = labels.max(initial=-1) + 2
+
+    def pool(values: NDArray) -> NDArray:
+        sums = pooled(values, 2 * (labels + 1) + is_whole, 2 * count)
+        return sums.T.reshape(len(generations), count, 2)
+
     found = Lineages(
         rows=rows,
         columns=columns,
         times=(generations - generations[0]).astype(float),
         genotypes=labels + 1,
         is_whole=is_whole,
-        counts=counts,
-        depths=depths,
+        counts=pool(counts),
+        depths=pool(depths),
         excess=excess,
     )
-    ranks = np.argsort(np.argsort(-found.observed[:, 1:].sum(axis=0), kind="stable"))
-    return replace(found, genotypes=ranks[found.genotypes - 1] + 1)
+    order = np.append(0, 1 + np.argsort(-found.observed[:, 1:].sum(axis=0), kind="stable"))
+    counts, depths = found.counts.take(order, axis=1), found.depths.take(order, axis=1)
+    return replace(found, genotypes=np.argsort(order)[labels + 1], counts=counts, depths=depths)
 
 
 @dataclass(frozen=True)
@@ -169,20 +183,38 @@ class Tree:
             sums[self.parent[g]] += sums[g]
         return sums.T
 
-    def log_density(self, lineages: Lineages, histories: NDArray, mean_s: float) -> float:
+    def _densities(self, lineages: Lineages, histories: NDArray, prior: Arising) -> NDArray:
+        """The prior density of each lineage's line as a new mutant's, and as a stray one."""
+        times, first_seen = lineages.times, lineages.reads.first_seen
+        leads = (self.lines[0] - self.lines[0, self.parent])[1:] + self.s * times[first_seen[1:]]
+        densities = np.zeros((2, len(leads)))
+        densities[1] = expit(-np.minimum(leads, 300)) / (1 + np.abs(self.s) / prior.mean_s) ** 3
+        densities[1] *= np.where(first_seen[1:], prior.stray * UNFAVOURED ** (self.s < 0), 1)
+        heights = self._heights(times, histories)
+        for g in np.flatnonzero(first_seen * np.append(0, self.s) > 0):
+            own, above = heights[: first_seen[g] + 1, [g, self.parent[g]]].T
+            source, luck = above[0], np.exp(min(own[0] - prior.log_newborn, 6))
+            for t in np.flatnonzero(own < prior.log_newborn)[-1:]:
+                source = np.interp(prior.log_newborn, own[t : t + 2], above[t : t + 2])
+            rates, at = prior.log_rates[g], self.s[g - 1] / prior.widths[g]
+            beyond = max(at - len(rates) + 1, 0) * (rates[-1] - rates[-2])
+            log = np.interp(at, np.arange(len(rates)), rates) + beyond
+            densities[0, g - 1] = np.exp(log + min(source, 0) - luck)
+        return densities
+
+    def _heights(self, times: NDArray, histories: NDArray) -> NDArray:
+        """The lines against the largest genotype, by (sample, genotype)."""
+        tops = self.log_sizes(times, histories).max(axis=1, keepdims=True)
+        return self.lines[0] + times[:, None] * self.lines[1] - tops
+
+    def log_density(self, lineages: Lineages, histories: NDArray, prior: Arising) -> float:
         """The likelihood times the prior, as the kernel computes it."""
-        reads, x = lineages.reads, 2 * self.s / mean_s
+        reads = lineages.reads
         shares = np.minimum(self.with_descendants(self.own_shares(reads.times, histories)), 1)
         fit = log_binomial(reads.counts, reads.depths, lineages.chances(shares)).sum()
-        leads = (self.lines[0] - self.lines[0, self.parent])[1:]
-        leads = leads + self.s * reads.times[reads.first_seen[1:]]
-        prior = np.log((1 - UNFAVOURED) * np.maximum(x, 0) + UNFAVOURED / 2) - np.abs(x)
-        heights = self.lines[0] + reads.times[:, None] * self.lines[1]
-        heights -= self.log_sizes(reads.times, histories).max(axis=1, keepdims=True)
-        for g in np.flatnonzero(reads.first_seen):
-            own, above = heights[: reads.first_seen[g] + 1, [g, self.parent[g]]].T
-            source = above[0] - own[0] + reads.log_newborn
-            for t in np.flatnonzero(own < reads.log_newborn)[-1:]:
-                source = np.interp(reads.log_newborn, own[t : t + 2], above[t : t + 2])
-            prior[g - 1] += np.log(np.exp(min(source, 0)) + RAREST_PARENT)
-        return float(fit + (prior - np.logaddexp(0, leads)).sum())
+        pairs = zip(prior.places, self._heights(reads.times, histories).T, strict=True)
+        logs = [np.interp(places, np.arange(len(own)), own) for places, own in pairs]
+        yields = np.exp(np.minimum(prior.log_yields + logs, 300)).sum()
+        return float(
+            fit + np.log(self._densities(lineages, histories, prior).sum(0)).sum() - yields
+        )

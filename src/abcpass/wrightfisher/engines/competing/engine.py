@@ -159,9 +159,9 @@ class CompetingEngine(LineageEngine):
             table |= {"origin": np.full(len(used), np.nan), "p_fit": p_fit, "flags": flags}
             table |= {"group": np.full(len(used), name, object)} if name else {}
             if len(estimates) > 1:
-                gaps = (s - against).figures("difference")
-                blank = np.nan if s is against else 1
-                table |= {f"difference_{end}": gaps[f"difference_{end}"] * blank for end in ENDS}
+                gaps = {} if s is against else (s - against).figures("difference")
+                blank = np.full(len(used), np.nan)
+                table |= {key: gaps.get(key, blank) for key in (f"difference_{e}" for e in ENDS)}
             lineages.append({key: values[rows] for key, values in table.items()})
             figures = own.mean_fitness.figures("fitness")
             fitness.append({f"fitness_{e}": figures[f"fitness_{e}"][contest.places] for e in ENDS})

@@ -131,23 +131,27 @@ class Growth:
         sums = precision.sum(axis=0), pulls.sum(axis=0), (misses + volumes).sum()
         return (
             *(x[None] for x in sums),
+            (gains[:, -1] * residuals).sum(axis=1),
             inner[:, -1, -1],
             gains[:, -1],
             logs - reads * pulls,
             misses,
         )
 
+    @cached_property
+    def _parts(self) -> list[Growth]:
+        step = max(_CELLS_AT_ONCE // len(self.levels) ** 2, 1)
+        return [self.take(slice(at, at + step)) for at in range(0, len(self.counts), step)]
+
     def solve(self, noise: Noise) -> Solved:
         """The likelihood has the lines and the levels integrated out."""
-        step = max(_CELLS_AT_ONCE // len(self.levels) ** 2, 1)
-        parts = [self.take(slice(at, at + step)) for at in range(0, len(self.counts), step)]
-        each = [part._by_type(noise) for part in (parts if len(parts) > 1 else [self])]
+        each = [part._by_type(noise) for part in self._parts]
         information, pull, deviance, *rest = map(np.concatenate, zip(*each, strict=True))
-        (variances, gains, fitted, misses), information = rest, information.sum(axis=0)
+        (slopes, variances, gains, fitted, misses), information = rest, information.sum(axis=0)
         shift = np.linalg.solve(information, pull.sum(axis=0))
         deviance = deviance.sum() - pull.sum(axis=0) @ shift + np.linalg.slogdet(information)[1]
         levels = self.levels + shift
-        slopes = (gains * (self._linear[0] - levels)).sum(axis=1)
+        slopes -= gains @ shift
         return Solved(-deviance / 2, slopes, variances, gains, levels, information, fitted, misses)
 
     def refitted(self, noise: Noise, steps: int) -> Growth:
