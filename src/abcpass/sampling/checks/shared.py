@@ -189,9 +189,10 @@ class PlateOpinion:
         if is_thorough:
             lessons = int(np.clip(rows / 2, 50_000, 600_000))
             data_sets = int(np.clip(3_000_000 / units, 1000 * (3 + size / 2), 25_000))
-            steps = min(_THOROUGH.most_steps, lessons // 150)
-            training = replace(_THOROUGH, most_steps=steps, first_steps=steps)
             has_shape = units <= _MOST_UNITS_FOR_SHAPE
+            # Without the shape, all rests on one network, and two estimates share what it misses.
+            steps = min(_THOROUGH.most_steps, lessons // 150) * (1 if has_shape else 3)
+            training = replace(_THOROUGH, most_steps=steps, first_steps=steps)
             effort = Effort(1000, lessons, data_sets, training, has_shape, self._is_mendable)
         else:
             lessons = int(np.clip(rows / 20, 15_000, 80_000))
