@@ -190,8 +190,9 @@ class PlateOpinion:
             lessons = int(np.clip(rows / 2, 50_000, 600_000))
             data_sets = int(np.clip(3_000_000 / units, 1000 * (3 + size / 2), 25_000))
             has_shape = units <= _MOST_UNITS_FOR_SHAPE
-            # Without the shape, all rests on one network, and two estimates share what it misses.
-            steps = min(_THOROUGH.most_steps, lessons // 150) * (1 if has_shape else 3)
+            steps = min(_THOROUGH.most_steps, lessons // 150)
+            # A large plate's mend rests on one network, and two estimates share what it misses.
+            steps *= 3 if self._is_mendable and not has_shape else 1
             training = replace(_THOROUGH, most_steps=steps, first_steps=steps)
             effort = Effort(1000, lessons, data_sets, training, has_shape, self._is_mendable)
         else:
