@@ -56,7 +56,7 @@ def fast_sweeps(table: Arrays, last_shares: NDArray) -> list[Finding]:
     if (share := gains[fast].sum() / (gains.sum() + 1e-12)) <= _MOST_FAST:
         return [Finding("caution", "Some sweeps fell between samples", facts)]
     facts += f" Such sweeps make up {share:.0%} of the gain in mean fitness."
-    advice = "Rely on the trees and on the other lineages' s, but not on the mean fitness."
+    advice = "Do not rely on the mean fitness. It takes samples that lie closer together."
     return [Finding("bad", "Large sweeps fell between samples", facts, advice, check="sweeps")]
 
 

@@ -26,7 +26,7 @@ PRIORS: dict[str, Prior] = {
 _FIRST = Noise(1e6, 2, 0.05, 0.005, 0.002)
 # The noise is learned from so many types, among those with so many reads in a typical sample.
 _MOST_TYPES, _LEAST_TYPES, _LEAST_READS, _MOST_WORK = 300, 20, 5, 2e7
-_TURNS, _VAGUE = 2, 0.1
+_TURNS, _VAGUE = 2, 0.04
 
 
 @dataclass(frozen=True)
