@@ -82,7 +82,11 @@ def tree(runs: list[Run]) -> Chart | None:
         names = [f"{name}  s {s:z.3f}" for name, s in table[["lineage", "s_mean"]].to_numpy()]
         ticks = dict(zip(heights, [*names, "ancestor"], strict=True))
         y = Axis("", -len(table) - 0.6, 0.6, ticks if len(names) <= _MOST_NAMES else {})
-        return axis_over("fitness against the ancestor", *(mark.x for mark in marks)), y, marks
+        axis = axis_over("fitness against the ancestor", *(mark.x for mark in marks))
+        # The names leave a small panel room for three numbers.
+        is_small = len(runs) > 1 or len(runs[0].lineages.populations) > 1
+        step = 1 + (is_small and len(axis.ticks) > 3)
+        return replace(axis, ticks=dict(list(axis.ticks.items())[::step])), y, marks
 
     if runs[0].has_lineages and not runs[0].lineages.are_nested:
         return _ranked(runs)
