@@ -26,10 +26,7 @@ class Population:
     parents: NDArray
     fitted: NDArray
     observed: NDArray
-
-    @property
-    def colours(self) -> list[str]:
-        return [LINEAGES[place % len(LINEAGES)] for place in range(len(self.table))]
+    colours: list[str]
 
     def children(self, parent: int) -> NDArray:
         return np.flatnonzero(self.parents == parent)
@@ -51,24 +48,28 @@ class Lineages:
         self._shares, self._experiment = result.groups["shares"], experiment
 
     @cached_property
+    def _commonest(self) -> pd.Index:
+        """Of types that only compete. Each has one colour in all replicates and treatments."""
+        sums = pd.Series(np.nansum(self._shares["fitted"].values, axis=1))
+        return sums.groupby(self.table["lineage"]).sum().nlargest(len(LINEAGES)).index
+
+    @cached_property
     def populations(self) -> list[Population]:
         """Those with lineages. Types that only compete are cut to the commonest."""
         data, found = self._experiment, []
         fitted, observed = self._shares["fitted"].values, self._shares["observed"].values
         for first, end in pairwise(data.replicate_bounds()):
             is_fitted = np.isfinite(fitted[:, first:end])
-            rows, columns = (
-                np.flatnonzero(is_fitted.any(1)),
-                first + np.flatnonzero(is_fitted.any(0)),
-            )
+            rows, columns = np.flatnonzero(is_fitted.any(1)), np.flatnonzero(is_fitted.any(0))
+            places, columns = np.arange(len(rows)), first + columns
             if not self.are_nested:
-                means = np.nanmean(fitted[rows], axis=1)
-                rows = rows[np.argsort(-means, kind="stable")[: len(LINEAGES)]]
+                among = pd.Index(self.table["lineage"].iloc[rows]).get_indexer(self._commonest)
+                rows, places = rows[among[among >= 0]], np.flatnonzero(among >= 0)
             if len(rows):
                 table, cells = self.table.iloc[rows], np.ix_(rows, columns)
                 parents = pd.Index(table["lineage"]).get_indexer(table["parent"])
                 name, times = data.replicates[first], data.generations[columns]
-                found.append(
-                    Population(name, times, table, parents, fitted[cells], observed[cells])
-                )
+                colours = [LINEAGES[place % len(LINEAGES)] for place in places]
+                shares = fitted[cells], observed[cells]
+                found.append(Population(name, times, table, parents, *shares, colours))
         return found

@@ -140,7 +140,7 @@ def run(request: Request, engine: Engine, settings: Settings) -> Result:
     result = gather(fit, engine, about)
     result.info["warnings"] += experiment.warnings
     findings = fit.check(result) + widening_findings(result, assumptions)
-    of_samples = sample_findings(engine.sample_checks, experiment, assumptions.population)
+    of_samples = sample_findings(engine.sample_checks, experiment, assumptions)
     # A bad sample is the likeliest cause of whatever else is found.
     findings = of_samples + findings if engine.sample_checks else findings + of_samples
     findings.sort(key=lambda finding: not finding.leads)

@@ -65,9 +65,10 @@ def test_sweeps_that_recombine_fit_no_tree():
 
 
 def test_a_sweep_between_two_samples_is_not_trusted():
-    result = infer(reads(race((0, 0.4, 220))))
+    """In the second replicate, a mutation of the inoculum falls slowly."""
+    result = infer(reads(np.hstack([race((0, 0.4, 220)), race((0, -0.01, 240))])))
     assert result.info["checks"]["sweeps"] is False
-    assert "between_samples" in lineage_table(result)["flags"].iloc[0]
+    assert list(lineage_table(result)["flags"].str.contains("between_samples")) == [True, False]
 
 
 def test_the_first_tree_of_a_long_series_has_its_parents_and_about_its_s():

@@ -1,16 +1,23 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.stats import ks_2samp, multivariate_normal
 
-from abcpass import InputError, wrightfisher
+import abcpass
+from abcpass import InputError, Uniform, wrightfisher
+from abcpass.report.charts.lineages import muller
+from abcpass.report.runs import Run
+from abcpass.wrightfisher.engines.competing.estimates import estimate
 from abcpass.wrightfisher.engines.competing.growth import Noise
+from abcpass.wrightfisher.engines.competing.noise import PRIORS, NoiseModel
 from abcpass.wrightfisher.engines.competing.types import growth_of
 from tests.cli.running import run
 from tests.wrightfisher.clones.curves import RESCUE, TIMES, reads
 from validation.clone_experiments import barcodes
+from validation.harness import experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::abcpass.errors.ResultWarning")
 
@@ -54,6 +61,41 @@ def test_the_likelihood_is_the_normal_one_with_all_else_integrated_out():
     assert np.diff(ours) == pytest.approx(np.diff(list(map(plain, noises))), abs=0.01)
 
 
+def test_trades_of_variance_keep_the_posterior():
+    """Exact draws stay exact, under a prior of ne that is not flat in its log."""
+    rng = np.random.default_rng(4)
+    priors = {"ne": Uniform(10, 300), "sample_noise": PRIORS["sample_noise"]}
+
+    def log_likelihood(ne, sample_noise):
+        return -2 * np.log((1 / ne + sample_noise**2) / 0.02) ** 2
+
+    def solve(noise):
+        return SimpleNamespace(log_likelihood=log_likelihood(noise.ne, noise.sample_noise))
+
+    known = dict.fromkeys(Noise._fields, 1.0)
+    model = NoiseModel(SimpleNamespace(solve=solve), known | priors, np.zeros(2), np.eye(2))
+    draws = model.values(rng.standard_normal((2, 20_000)))
+    exact = draws.T[log_likelihood(*draws) > -rng.exponential(size=20_000)]
+    moved = np.array([model.traded(one, rng) for one in exact[:600]])
+    assert ks_2samp(moved, exact[600:]).pvalue.min() > 0.001
+    assert np.corrcoef(np.log(moved[:, 0]), np.log(exact[:600, 0]))[0, 1] < 0.9
+
+
+def test_a_type_has_no_cells_in_a_replicate_that_does_not_list_it():
+    """The fittest of three is only in the first flask, and the reads of the slowest have no row."""
+    sizes = np.exp(np.outer([0, 0.01, 0.02], TIMES[:4]))
+    counts = np.rint(
+        1e5 * np.hstack([own / own.sum(axis=0) for own in (sizes, sizes * [[1], [1], [0]])])
+    )
+    data = experiment(counts[1:].astype(int), TIMES[:4], 10**5, 2)
+    data = replace(data, depths=data.depths * (data.counts > 0))
+    growth = growth_of(data, np.arange(2), np.arange(8))[0]
+    noise = Noise(1e6, 1, 0.01, 0, 0)
+    found = estimate(growth.refitted(noise, 8), [noise], np.arange(3) == 2)
+    assert found.shares == pytest.approx(counts[[1, 2, 0]] / 1e5, abs=0.001)
+    assert found.mean_fitness.means[0] == pytest.approx([0, 0.01, 0.02] @ counts / 1e5, abs=1e-4)
+
+
 def test_strains_that_coexist_have_no_constant_s():
     shares = np.minimum(0.01 * np.exp(0.04 * TIMES), 0.6)
     result = infer(reads(np.array([shares, 1 - shares]), members=1, depth=10**5), ne=1e6)
@@ -80,30 +122,23 @@ def test_treatments_are_compared_from_a_table_without_depths(tmp_path):
     table.to_csv(tmp_path / "x.tsv", sep="\t", index=False)
     (tmp_path / "neutral.txt").write_text("1\n")
     words = ["--competing", "--neutral", tmp_path / "neutral.txt", "--by", "treatment"]
-    words += [
-        "--ploidy",
-        1,
-        "--seed",
-        1,
-        "--chains",
-        2,
-        "--max-sweeps",
-        20,
-        "--out",
-        tmp_path / "r",
-    ]
-    assert run("wf", "infer", tmp_path / "x.tsv", *words) == 0
+    words += ["--ploidy", 1, "--seed", 1, "--chains", 1, "--max-sweeps", 10]
+    assert run("wf", "infer", tmp_path / "x.tsv", *words, "--out", tmp_path / "r") == 0
     truth = pd.read_csv(tmp_path / "x.truth.tsv", sep="\t")
     found = pd.read_csv(tmp_path / "r/lineages.tsv", sep="\t").query("group == 'b'")
     assert np.allclose(found["s_mean"], truth["s[b]"], atol=0.006)
     assert np.allclose(found["difference_mean"], truth["s[b]"] - truth["s[a]"], atol=0.008)
     means = (pd.read_csv(tmp_path / name, sep="\t") for name in ("x.fitness.tsv", "r/fitness.tsv"))
     assert np.allclose(next(means)["fitness"], next(means)["fitness_mean"], atol=0.006)
-    assert 'id="muller-figure"' in (tmp_path / "r/report.html").read_text()
+    page = (tmp_path / "r/report.html").read_text()
+    assert 'id="muller-figure"' in page and "That check does not apply to clones" in page
+    panels = muller([Run(abcpass.load(tmp_path / "r"), "", "")]).panels
+    marks = [mark for panel in panels for mark in panel.marks]
+    assert len({(mark.label, mark.colour) for mark in marks if mark.label}) == 6
 
 
 def test_check_takes_competing_types():
     design = {"loci": 30, "generations": [0, 5, 10, 15], "depth": 10**4, "true_ne": 10**4}
-    effort = {"datasets": 2, "chains": 1, "max_sweeps": 20, "threads": 1, "seed": 1}
+    effort = {"datasets": 2, "chains": 1, "max_sweeps": 10, "threads": 1, "seed": 1}
     found = wrightfisher.check(ploidy=1, competing=True, **design, **effort)
     assert len(found.cases) == 58 and found.cases["mean"].corr(found.cases["truth"]) > 0.9

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from abcpass.report.drawing.axes import Axis, axis_over
-from abcpass.report.drawing.colours import GREY, GROUPS, PALE
+from abcpass.report.drawing.colours import GREY, GROUPS, LINEAGES, PALE
 from abcpass.report.drawing.marks import Band, Chart, Dots, Line, Mark, Panel, level, strands
 from abcpass.report.lineages import Population
 from abcpass.report.runs import Run
 from abcpass.report.wording import short
 
-_MOST_PANELS, _MOST_NAMES, _MOST_RANKED = 24, 13, 600
+_MOST_PANELS, _MOST_NAMES, _MOST_RANKED, _COLOURS = 24, 13, 600, len(LINEAGES)
 
 
 def _of_populations(
@@ -25,13 +25,14 @@ def _of_populations(
     if not every:
         return None
     panels, is_alone = [], len(every) == 1
+    has_one_legend = is_alone or (len(runs) == 1 and not runs[0].lineages.are_nested)
     for run, own in every[:_MOST_PANELS]:
-        is_named = is_alone and len(own.table) <= _MOST_NAMES
+        is_named = has_one_legend and len(own.table) <= _MOST_NAMES
         labels = [short(name) * is_named for name in own.table["lineage"]]
         name = run.named("" if is_alone else f"replicate {short(own.name)}")
         panels.append(Panel(name, *draw(own, labels)))
-    if not runs[0].lineages.are_nested:
-        caption += " Only each replicate's commonest types are drawn."
+    if not runs[0].lineages.are_nested and runs[0].lineages.table["lineage"].nunique() > _COLOURS:
+        caption += f" Only the {_COLOURS} commonest types are drawn."
     caption += f" These are the first {_MOST_PANELS} replicates." * (len(every) > _MOST_PANELS)
     return Chart(title, caption, panels, "wide" if is_alone else "plain")
 
@@ -52,17 +53,19 @@ def muller(runs: list[Run]) -> Chart | None:
                 at, colour = floors[child] + widths[child], own.colours[child]
                 band = Band(own.generations, at, colour, floor=floors[child], alpha=1)
                 marks.append(replace(band, label=labels[child]))
-        return _time(own), axis_over("share of the cells", [0, 1], pad=0), marks
+        x = axis_over("generation", own.generations, pad=0, whole=True)
+        return x, axis_over("share of the cells", [0, 1], pad=0), marks
 
     caption = (
-        "The height of a band is a lineage's fitted share of the population, and its descendants "
-        "lie inside it. Grey is the rest."
+        "The height of a band is a lineage's fitted share of the population"
+        + ", and its descendants lie inside it" * _are_nested(runs)
+        + ". Grey is the rest."
     )
     return _of_populations(runs, "Muller plot", caption, draw)
 
 
-def _time(own: Population) -> Axis:
-    return axis_over("generation", own.generations, pad=0, whole=True)
+def _are_nested(runs: list[Run]) -> bool:
+    return runs[0].has_lineages and runs[0].lineages.are_nested
 
 
 def tree(runs: list[Run]) -> Chart | None:
@@ -153,9 +156,10 @@ def fit(runs: list[Run]) -> Chart | None:
                 Line(own.generations, own.fitted[row], colour, dashed=is_misfit, label=labels[row]),
                 Dots(own.generations, shown, colour, size=4),
             ]
-        return _time(own), axis_over("share of the cells", [0], own.fitted, own.observed), marks
+        x = axis_over("generation", own.generations, whole=True)
+        return x, axis_over("share of the cells", [0], own.fitted, own.observed), marks
 
-    least = 0.01 * (runs[0].has_lineages and runs[0].lineages.are_nested)
+    least = 0.01 * _are_nested(runs)
     caption = (
         "Dots are the reads of all a lineage's loci together, and lines are the fit. The line of a "
         "misfit is dashed."

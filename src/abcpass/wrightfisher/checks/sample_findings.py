@@ -11,7 +11,7 @@ from abcpass._text import counted
 from abcpass.formats.experiment import Experiment
 from abcpass.wrightfisher.checks.findings import Finding
 from abcpass.wrightfisher.checks.samples import SampleChecks
-from abcpass.wrightfisher.model.population import Population
+from abcpass.wrightfisher.model.assumptions import Assumptions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,17 +31,22 @@ def sample_table(checks: SampleChecks, data: Experiment) -> xr.Dataset:
 
 
 def sample_findings(
-    checks: SampleChecks | None, data: Experiment, population: Population
+    checks: SampleChecks | None, data: Experiment, assumptions: Assumptions
 ) -> list[Finding]:
-    """A noisy sample does no harm if the `population` gives it noise of its own."""
+    """A noisy sample does no harm if the model gives it noise of its own."""
     if checks is None:
         facts = (
             "That takes 8 to 200 samples, and 20 independent alleles that are common from the "
             "start. A swapped or poor sample would pass for drift, selection or linkage."
         )
+        if assumptions.study.clonal or assumptions.study.competing:
+            facts = (
+                "That check does not apply to clones. A swapped or poor sample would pass for "
+                "noise or for a misfit, so look at the trajectories against the fit."
+            )
         return [Finding("unknown", "The samples were not checked", facts)]
     names = np.array([f"{r}:{g}" for r, g in zip(data.replicates, data.generations, strict=True)])
-    is_allowed_for = (checks.flags == "noisy") & (population.extra_noise(data) > 0)
+    is_allowed_for = (checks.flags == "noisy") & (assumptions.population.extra_noise(data) > 0)
 
     def described(columns: NDArray) -> str:
         first, more = columns[:_MOST_NAMED], len(columns[_MOST_NAMED:])

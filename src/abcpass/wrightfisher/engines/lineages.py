@@ -38,6 +38,8 @@ class LineageEngine(Engine):
 
     tests_proposals = False
     most_sweeps = 3000
+    #: That check expects independent loci that drift, and would blame samples for the sweeps.
+    sample_checks = None
     #: The options that it takes, beside those that both engines do. The first chooses it.
     taken: ClassVar[tuple[str, ...]]
 

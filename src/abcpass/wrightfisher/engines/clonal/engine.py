@@ -57,8 +57,6 @@ class ClonalEngine(LineageEngine):
     title = "a tree of competing lineages, with simulations of the unseen ones"
     method = "Markov chains over the tree, the fitnesses and simulated histories of unseen mutants"
     taken = ("clonal", "pool_size", "error_rate", "min_freq")
-    #: That check expects drift, and would blame samples for the sweeps.
-    sample_checks = None
 
     def __init__(self, study: Study, experiment: Experiment):
         self.experiment = experiment

@@ -13,6 +13,7 @@ from abcpass.wrightfisher.engines.clonal.pilot import Flask
 from abcpass.wrightfisher.engines.clonal.tree import DOSES, MOST_CELLS, Tree
 
 _DRAWS_OF_SHARES, _DRAWS_TESTED, _SIMULATED = 200, 50, 200
+_UNSEEN = 0.02
 #: A lineage is misfit only if some sample is this far from the fit, in shares of the cells.
 LEAST_MISS = 0.1
 
@@ -73,9 +74,10 @@ class Summary:
 
     @cached_property
     def rising_samples(self) -> NDArray:
-        """How many show its rise."""
+        """How many show its rise. If it was there at first, those of its fall show its s too."""
         is_rising = self.shares >= np.maximum.accumulate(self.shares, axis=0)
-        return np.count_nonzero(is_rising & (np.abs(self.shares - 0.5) < 0.48), axis=0)
+        is_rising |= self.shares[0] > _UNSEEN
+        return np.count_nonzero(is_rising & (np.abs(self.shares - 0.5) < 0.5 - _UNSEEN), axis=0)
 
     def origins(self) -> NDArray:
         """When it had the 1 / 2s cells from which it grew steadily, in time since the start."""

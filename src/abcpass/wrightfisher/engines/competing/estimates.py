@@ -55,7 +55,7 @@ class Estimates:
 
 
 def estimate(growth: Growth, noises: list[Noise], is_reference: NDArray[np.bool_]) -> Estimates:
-    shares = np.exp(growth.fitted) / np.exp(growth.fitted).sum(axis=0)
+    shares = _shares(growth, growth.fitted)
     freedom = np.count_nonzero(growth.depths, axis=1) - growth.samples.regressors.shape[1]
     each, p_fit, p_neutral = [], [], []
     for noise in noises:
@@ -79,9 +79,15 @@ def estimate(growth: Growth, noises: list[Noise], is_reference: NDArray[np.bool_
 
 def _steady_shares(growth: Growth, slopes: NDArray) -> NDArray:
     samples, weights = growth.samples, np.sqrt(growth.counts + 0.1) * (growth.depths > 0) + 1e-9
-    logs, same_base = np.outer(slopes, samples.times), samples.bases[:, None] == samples.bases
+    logs, same_base = np.outer(slopes, samples.times), samples.same_base
     logs += (weights * (growth.fitted - growth.levels - logs)) @ same_base / (weights @ same_base)
-    return softmax(logs, axis=0)
+    return _shares(growth, logs)
+
+
+def _shares(growth: Growth, logs: NDArray) -> NDArray:
+    """A type has no cells in a replicate that does not list it: the fit there is arbitrary."""
+    is_listed = growth.depths @ growth.samples.same_base > 0
+    return softmax(np.where(is_listed, logs, -np.inf), axis=0)
 
 
 def _against_reference(found: Solved, is_reference: NDArray, shares: NDArray) -> list[NDArray]:

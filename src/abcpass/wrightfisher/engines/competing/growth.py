@@ -54,6 +54,10 @@ class Samples:
         return self.replicates[:, None] == self.replicates
 
     @cached_property
+    def same_base(self) -> NDArray[np.bool_]:
+        return self.bases[:, None] == self.bases
+
+    @cached_property
     def earlier(self) -> NDArray:
         """Of each two samples, the earlier one."""
         return np.minimum.outer(*[np.arange(len(self.times))] * 2)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +28,7 @@ PRIORS: dict[str, Prior] = {
 _FIRST = Noise(1e6, 2, 0.05, 0.005, 0.002)
 # The noise is learned from so many types, among those with so many reads in a typical sample.
 _MOST_TYPES, _LEAST_TYPES, _LEAST_READS, _MOST_WORK = 300, 20, 5, 2e7
-_TURNS, _VAGUE = 2, 0.04
+_TURNS, _VAGUE, _WIDEST_TRADE = 2, 0.04, 12.0
 
 
 @dataclass(frozen=True)
@@ -71,19 +73,75 @@ class NoiseModel:
     def step(self, scores: NDArray, rng: np.random.Generator) -> NDArray:
         """Along each of the approximation's axes, and then each parameter that it leaves vague.
 
-        Those often have a long shelf on one side, where they no longer matter.
+        Those often have a long shelf on one side, where they no longer matter. If all are vague,
+        the posterior is a bent ridge that no axis follows, and pairs trade their variance instead.
         """
         is_vague = np.linalg.norm(self.root, axis=1) > _VAGUE
+        axes = [] if is_vague.all() else 5 * self.root.T
         cost = self.cost(scores)
-        for line in (*(5 * self.root.T), *(3 * np.eye(len(scores))[is_vague])):
-            most, ends = cost + rng.exponential(), rng.random() - np.array([1.0, 0.0])
-            while True:
-                at = rng.uniform(ends[0], ends[1])
-                if (cost := self.cost(scores + at * line)) <= most or abs(at) < 1e-9:
-                    break
-                ends[int(at > 0)] = at
-            scores = scores + at * line
-        return scores
+        for line in (*axes, *(3 * np.eye(len(scores))[is_vague])):
+            scores, cost = _slice(partial(_along, scores, line), self.cost, cost, rng)
+        return self.scores(self.traded(self.values(scores), rng)) if is_vague.all() else scores
+
+    def traded(self, values: NDArray, rng: np.random.Generator) -> NDArray:
+        """For each two kinds of noise, the sum of their variances is split anew."""
+        variances = values**self._powers
+        cost = self._cost_of_variances(variances)
+        for pair in combinations(range(len(values)), 2):
+            path = partial(_split, variances, self._units, list(pair))
+            variances, cost = _slice(path, self._cost_of_variances, cost, rng)
+        return variances ** (1 / self._powers)
+
+    @cached_property
+    def _powers(self) -> NDArray:
+        """Those of the parameters that are variances."""
+        return np.array([{"ne": -1.0, "read_noise": 1.0}.get(name, 2.0) for name in self.learned])
+
+    def _cost_of_variances(self, variances: NDArray) -> float:
+        """Minus the log posterior of their logs, in which a trade keeps the volume."""
+        values = variances ** (1 / self._powers)
+        pairs = zip(self.learned.values(), values, strict=True)
+        log = sum(prior.logpdf(x) + np.log(x) for prior, x in pairs)
+        if log == -np.inf:
+            return np.inf
+        return -log - self.growth.solve(self.noise(values)).log_likelihood
+
+    @cached_property
+    def _units(self) -> NDArray:
+        """The variances that the data take as alike: adding one to the mode's costs about 2."""
+        mode = self.values(self.centre) ** self._powers
+        units, most = mode / 100, self._cost_of_variances(mode) + 2
+        for own in np.eye(len(mode)):
+            while self._cost_of_variances(mode + units * own) < most:
+                units *= 1 + own / 2
+        return units
+
+
+def _along(start: NDArray, line: NDArray, at: float) -> NDArray:
+    return start + at * line
+
+
+def _split(variances: NDArray, units: NDArray, pair: list[int], at: float) -> NDArray:
+    """The pair keeps its sum in these units, and the log of its ratio changes."""
+    parts, variances = (variances / units)[pair], variances.copy()
+    moved = parts * [np.exp(_WIDEST_TRADE * at), 1]
+    variances[pair] = moved / moved.sum() * parts.sum() * units[pair]
+    return variances
+
+
+def _slice(
+    path: Callable[[float], NDArray],
+    cost_of: Callable[[NDArray], float],
+    cost: float,
+    rng: np.random.Generator,
+) -> tuple[NDArray, float]:
+    """A point of a stretch of length 1 about `path(0)`, which has that `cost`, and its own cost."""
+    most, ends = cost + rng.exponential(), rng.random() - np.array([1.0, 0.0])
+    while True:
+        point = path(at := rng.uniform(ends[0], ends[1]))
+        if (cost := cost_of(point)) <= most or abs(at) < 1e-9:
+            return point, cost
+        ends[int(at > 0)] = at
 
 
 def run_pilot(

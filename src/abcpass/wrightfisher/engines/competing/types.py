@@ -106,6 +106,7 @@ def growth_of(data: Experiment, rows: NDArray, columns: NDArray) -> tuple[Growth
     counts, depths = counts[:, kept].astype(float), depths[:, kept].astype(float)
     rest = np.maximum(1 - (counts / np.maximum(depths, 1)).sum(axis=0), 0)
     if rest.mean() > _LEAST_REST:
-        whole = depths.max(axis=0) * depths.all(axis=0)
+        is_missing = (depths == 0) & (depths @ samples.same_base > 0)
+        whole = depths.max(axis=0) * ~is_missing.any(axis=0)
         counts, depths = np.vstack([counts, rest * whole]), np.vstack([depths, whole])
     return Growth.of(samples, counts, depths), places
