@@ -119,8 +119,10 @@ class Emulation:
         """Unless this series is under way."""
         self._is_checking = is_checking
         if self.archive.series != series:
-            begun, last = Archive(series, size, earlier=self.stored(pooled=True)), self.archive
-            self.archive = replace(begun, dropped=last.dropped, is_pinned=last.is_pinned)
+            earlier, last = self.stored(pooled=True), self.archive
+            self.archive = Archive(
+                series, size, earlier=earlier, dropped=last.dropped, is_pinned=last.is_pinned
+            )
 
     def forget(self, final: Emulator | None = None) -> None:
         self.archive = Archive(final=final, is_pinned=self.archive.is_pinned)

@@ -180,7 +180,10 @@ class HeldOut:
         rng: np.random.Generator,
     ) -> str:
         halves = [half.posterior(observed) for half in (self.first_half, self.second_half)]
-        mean, covariance = replace(self.emulator, pooled={}).posterior(observed).moments()
+        alone = posterior
+        if self.emulator.pooled:
+            alone = replace(self.emulator, pooled={}).posterior(observed)
+        mean, covariance = alone.moments()
         is_many = len(labels) > MOST_FOR_MIXTURES
         shifts = np.mean([(half.moments()[0] - mean) ** 2 for half in halves], axis=0)
         shifts /= np.diag(covariance)

@@ -67,8 +67,9 @@ class Trials:
         if assumptions.learns_start or assumptions.origins:
             founders = assumptions.shared_starts or tuple(base_founders(layout))
             batch["start_freq"] = _pooled_starts(layout, founders, rng)
-            absent = absent_at_first(layout, assumptions.rule) * bool(assumptions.origins)
-            batch["start_freq"][absent != 0] = absent[absent != 0, None] < 0
+            if assumptions.origins:
+                absent = absent_at_first(layout, assumptions.rule)
+                batch["start_freq"][absent != 0] = absent[absent != 0, None] < 0
             noise = {name: getattr(assumptions.population, name) for name in FREE_PRIORS}
             study = replace(assumptions.study, **noise)
             experiment = simulate_like(layout, study, batch, rng, assumptions.groups)

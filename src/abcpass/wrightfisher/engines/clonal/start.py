@@ -82,14 +82,18 @@ def _lines_through(times: NDArray, shares: NDArray, variances: NDArray, parent: 
     # A weak pull towards an s of one for each gap holds what the data leave open.
     edges = np.kron([0, 1], (np.eye(count) - np.eye(count)[parent])[1:]) / len(times)
     lines, wrong = np.zeros((2, count)), np.zeros_like(clear)
+    solved_for = None
     for step in range(_STEPS):
-        weights = (near | wrong) * np.clip(clear * shares**2 / variances, 0.3, 20)
-        normal, right = 0.1 * edges.T @ edges + 1e-11 * np.eye(2 * count), 0.1 * edges.sum(axis=0)
-        for power, w, y in zip(powers, weights, logs, strict=True):
-            centred = np.diag(w) - np.outer(w, w) / w.sum()
-            normal += np.kron(np.outer(power, power), centred)
-            right += np.kron(power, centred @ y)
-        lines += (np.linalg.solve(normal, right).reshape(2, count) - lines) / (1 + bool(step))
+        if solved_for is None or (wrong != solved_for).any():
+            weights = (near | wrong) * np.clip(clear * shares**2 / variances, 0.3, 20)
+            normal = 0.1 * edges.T @ edges + 1e-11 * np.eye(2 * count)
+            right = 0.1 * edges.sum(axis=0)
+            for power, w, y in zip(powers, weights, logs, strict=True):
+                centred = np.diag(w) - np.outer(w, w) / w.sum()
+                normal += np.kron(np.outer(power, power), centred)
+                right += np.kron(power, centred @ y)
+            solved, solved_for = np.linalg.solve(normal, right).reshape(2, count), wrong
+        lines += (solved - lines) / (1 + bool(step))
         sizes = powers @ lines
         levels = (weights * (sizes - logs)).sum(axis=1) / weights.sum(axis=1)
         wrong = ~near & (sizes - levels[:, None] > np.log(_RAREST))

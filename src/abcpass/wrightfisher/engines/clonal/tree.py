@@ -183,14 +183,12 @@ class Tree:
             sums[self.parent[g]] += sums[g]
         return sums.T
 
-    def _densities(self, lineages: Lineages, histories: NDArray, prior: Arising) -> NDArray:
-        """The prior density of each lineage's line as a new mutant's, and as a stray one."""
+    def _densities(self, lineages: Lineages, heights: NDArray, prior: Arising) -> NDArray:
+        """The prior density of each lineage's line, as a stray one's plus as a new mutant's."""
         times, first_seen = lineages.times, lineages.reads.first_seen
         leads = (self.lines[0] - self.lines[0, self.parent])[1:] + self.s * times[first_seen[1:]]
-        densities = np.zeros((2, len(leads)))
-        densities[1] = expit(-np.minimum(leads, 300)) / (1 + np.abs(self.s) / prior.mean_s) ** 3
-        densities[1] *= np.where(first_seen[1:], prior.stray * UNFAVOURED ** (self.s < 0), 1)
-        heights = self._heights(times, histories)
+        densities = expit(-np.minimum(leads, 300)) / (1 + np.abs(self.s) / prior.mean_s) ** 3
+        densities *= np.where(first_seen[1:], prior.stray * UNFAVOURED ** (self.s < 0), 1)
         for g in np.flatnonzero(first_seen * np.append(0, self.s) > 0):
             own, above = heights[: first_seen[g] + 1, [g, self.parent[g]]].T
             source, luck = above[0], np.exp(min(own[0] - prior.log_newborn, 6))
@@ -199,7 +197,7 @@ class Tree:
             rates, at = prior.log_rates[g], self.s[g - 1] / prior.widths[g]
             beyond = max(at - len(rates) + 1, 0) * (rates[-1] - rates[-2])
             log = np.interp(at, np.arange(len(rates)), rates) + beyond
-            densities[0, g - 1] = np.exp(log + min(source, 0) - luck)
+            densities[g - 1] += np.exp(log + min(source, 0) - luck)
         return densities
 
     def _heights(self, times: NDArray, histories: NDArray) -> NDArray:
@@ -212,9 +210,8 @@ class Tree:
         reads = lineages.reads
         shares = np.minimum(self.with_descendants(self.own_shares(reads.times, histories)), 1)
         fit = log_binomial(reads.counts, reads.depths, lineages.chances(shares)).sum()
-        pairs = zip(prior.places, self._heights(reads.times, histories).T, strict=True)
+        heights = self._heights(reads.times, histories)
+        pairs = zip(prior.places, heights.T, strict=True)
         logs = [np.interp(places, np.arange(len(own)), own) for places, own in pairs]
         yields = np.exp(np.minimum(prior.log_yields + logs, 300)).sum()
-        return float(
-            fit + np.log(self._densities(lineages, histories, prior).sum(0)).sum() - yields
-        )
+        return float(fit + np.log(self._densities(lineages, heights, prior)).sum() - yields)

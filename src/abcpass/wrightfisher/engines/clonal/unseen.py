@@ -93,17 +93,19 @@ class Race:
         self.lineages, self.tree, self.mean_s = lineages, tree, mean_s
         self._own = tree.own_shares(times, histories.sizes)
         self._sizes = tree.log_sizes(times, histories.sizes)
+        self._totals = np.logaddexp.reduce(self._sizes, axis=1)
         reaches = np.full(len(slopes), mean_s * rng.uniform(*_REACH))
         np.maximum.at(reaches, tree.parent[1:], _BEYOND * tree.s)
         self._s = np.outer(reaches, np.linspace(0, 1, _BINS + 1))
 
         grid = np.linspace(0, times[-1], max(_FINE_STEPS, _FINE_STEPS_A_SAMPLE * len(times)))
-        sizes = self._lines(grid).T + _between(grid, times, tree.chosen(histories.sizes))
+        lines = self._lines(grid).T
+        sizes = lines + _between(grid, times, tree.chosen(histories.sizes))
         totals = np.logaddexp.reduce(sizes, axis=1)
         fitnesses = slopes + _between(grid, times, tree.chosen(histories.gains))
         means = (np.exp(sizes - totals[:, None]) * fitnesses).sum(axis=1)
         # By (time, genotype), the log share of the cells that have it and no unseen mutation.
-        self._pure = pure = self._lines(grid).T - totals[:, None]
+        self._pure = pure = lines - totals[:, None]
         self._risen = np.maximum.accumulate(pure)
         first = (pure >= np.minimum(_RISEN, self._risen[-1])).argmax(axis=0)
         last = -1 - (pure >= np.minimum(_FALLEN, self._risen[-1]))[::-1].argmax(axis=0)
@@ -129,7 +131,7 @@ class Race:
 
     def _limits(self, shares: NDArray) -> NDArray:
         """As `_most`, for these shares by (sample, genotype)."""
-        times, totals = self.lineages.times, np.logaddexp.reduce(self._sizes, axis=1)
+        times, totals = self.lineages.times, self._totals
         rises = times[:, None] * self._rates - (totals + np.log(shares.T))[..., None]
         later = np.maximum(len(times) - 1 - np.searchsorted(times, self._born), 0)[..., None]
         peaks = np.take_along_axis(np.maximum.accumulate(rises[:, ::-1], axis=1), later, axis=1)
@@ -193,7 +195,7 @@ class Race:
 
         Only such mutants are among the expected ones, so only they may count in the likelihood.
         """
-        logs = self._lines(self.lineages.times) - np.logaddexp.reduce(self._sizes, axis=1)
+        logs = self._lines(self.lineages.times) - self._totals
         is_new = self.lineages.reads.first_seen > 0
         return np.flatnonzero(is_new & (logs.max(axis=1) > np.log(_NEARLY * least)))
 
